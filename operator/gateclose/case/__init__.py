@@ -1,0 +1,1 @@
+"""The tables of a case, their validation, and the embedded cases."""

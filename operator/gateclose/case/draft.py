@@ -1,0 +1,95 @@
+"""A case on its way through validation: the rows that could be read, and the problems so far."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gateclose._errors import InputProblem, closest
+from gateclose.case import rows
+
+RowT = TypeVar("RowT", bound=rows.Row)
+
+
+@dataclass(frozen=True)
+class CaseData:
+    """What a reader returns: tables in the JSON container's shape, not yet validated."""
+
+    tables: Mapping[str, Any]
+    notes: Sequence[str] = ()
+    """What the reader left out or assumed."""
+    row_numbers: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """Where each row stands in its file, for tables whose rows do not simply count from 1."""
+
+
+@dataclass
+class Draft:
+    problems: list[InputProblem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    cells: dict[str, list[tuple[int, dict[str, Any]]]] = field(default_factory=dict)
+    """Every row's filled cells, sound or not, so that one fault does not hide another."""
+    parsed: dict[str, list[tuple[int, Any]]] = field(default_factory=dict)
+
+    def report(self, table: str | None, row: int | None, column: str | None, message: str) -> None:
+        self.problems.append(InputProblem(message, table, row, column))
+
+    def rows_of(self, table: str, kind: type[RowT]) -> list[tuple[int, RowT]]:
+        """The sound rows of a table with their numbers; `kind` tells the type checker what they are."""
+        return self.parsed[table]
+
+    def names(self, table: str, column: str) -> set[str]:
+        found = (rows.as_name(cells.get(column)) for _, cells in self.cells[table])
+        return {name for name in found if isinstance(name, str)}
+
+    def take_cells(self, table: str, given: object, numbers: Sequence[int] | None) -> None:
+        self.cells[table] = []
+        if not isinstance(given, list | tuple):
+            self.report(table, None, None, "should be a list of rows")
+            return
+        known = rows.TABLES[table].model_fields.keys()
+        unknown: dict[str, int] = {}
+        for number, row in zip(numbers or range(1, len(given) + 1), given, strict=True):
+            if not isinstance(row, Mapping):
+                self.report(table, number, None, "should be an object with one key for each column")
+                continue
+            if not row.keys() <= known:
+                unknown = dict.fromkeys(row.keys() - known, number) | unknown
+            self.cells[table].append((number, filled(row, rows.TABLES[table])))
+        for column, number in sorted(unknown.items(), key=str):
+            self.unknown_name("column", str(column), list(known), table, number)
+
+    def unknown_name(self, what: str, name: str, known: Sequence[str], table: str | None, row: int | None) -> None:
+        """A near miss is an error, since ignoring it would drop data that was meant to count."""
+        if match := closest(name, known):
+            self.report(table, row, None, f"unknown {what} {name!r}; did you mean {match!r}?")
+        else:
+            self.warnings.append(str(InputProblem(f"the {what} {name!r} is unknown and is not used", table)))
+
+    def parse(self, kind: type[RowT], cells: dict[str, Any], table: str, number: int | None) -> RowT | None:
+        try:
+            return kind.model_validate(cells)
+        except ValidationError as error:
+            for detail in error.errors():
+                self.report(table, number, str(detail["loc"][0]), explain(detail))
+            return None
+
+
+def filled(row: Mapping[str, Any], kind: type[rows.Row]) -> dict[str, Any]:
+    known = kind.__pydantic_fields__
+    return {
+        column: value
+        for column, value in row.items()
+        if column in known and value is not None and not (isinstance(value, str) and not value.strip())
+    }
+
+
+def explain(detail: ErrorDetails) -> str:
+    """One of pydantic's findings, in our words."""
+    if detail["type"] == "missing":
+        return "is required; fill it in"
+    wanted = detail["msg"].removeprefix("Input ").removeprefix("Value error, ").split(", unable to")[0]
+    return f"{wanted.replace('a valid ', 'a ').replace('a integer', 'a whole number')}, not {detail['input']!r:.60}"

@@ -1,0 +1,112 @@
+"""Turn raw tables into a case, or list everything that is wrong with them."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from gateclose._errors import InputError
+from gateclose.case import rows
+from gateclose.case.bids import check_standing_bids
+from gateclose.case.case import FORMAT, Case
+from gateclose.case.clock import Clock
+from gateclose.case.draft import CaseData, Draft, filled
+from gateclose.case.references import check_references
+from gateclose.case.values import check_values
+
+_OWNED = {"units": "unit", "demands": "demand", "storage": "storage"}
+
+
+def validate(data: CaseData, source: str | None = None) -> Case:
+    """Raises InputError with every problem found, in table and row order."""
+    draft = Draft()
+    _take_tables(draft, data, source)
+    _fill_defaults(draft)
+    for table, kind in rows.TABLES.items():
+        attempts = ((number, draft.parse(kind, cells, table, number)) for number, cells in draft.cells[table])
+        draft.parsed[table] = [(number, row) for number, row in attempts if row is not None]
+    settings = _settings(draft, data.tables.get("settings") or {})
+    check_references(draft, settings)
+    check_values(draft, settings)
+    check_standing_bids(draft, settings)
+    if draft.problems:
+        order = {table: index for index, table in enumerate(rows.TABLES)}
+        problems = sorted(dict.fromkeys(draft.problems), key=lambda p: (order.get(p.table or "", -1), p.row or 0))
+        raise InputError(problems, source)
+
+    tables: dict[str, Any] = {table: tuple(row for _, row in found) for table, found in draft.parsed.items()}
+    products = {product.product: product for product in (*rows.STANDARD_PRODUCTS, *tables["products"])}
+    tables["products"] = tuple(products.values())
+    return Case(settings=settings, notes=(*data.notes, *draft.warnings), **tables)
+
+
+def _take_tables(draft: Draft, data: CaseData, source: str | None) -> None:
+    version = data.tables.get("format", FORMAT)
+    if str(version) != str(FORMAT):
+        raise InputError(f"the case has format {version!r}, and this gateclose reads format {FORMAT}", source)
+    known = ["format", "settings", *rows.TABLES]
+    for table in data.tables:
+        if table not in known:
+            draft.unknown_name("table", str(table), known, None, None)
+    for table in rows.TABLES:
+        given = data.tables.get(table)
+        if given is None and table in rows.REQUIRED_TABLES:
+            draft.report(table, None, None, "the table is missing; a case needs units, offers and demands")
+        elif table == "units" and given in ([], ()):
+            draft.report(table, None, None, "the table has no rows; a case needs at least one unit")
+        draft.take_cells(table, [] if given is None else given, data.row_numbers.get(table))
+
+
+def _fill_defaults(draft: Draft) -> None:
+    if not draft.cells["buses"]:
+        draft.cells["buses"] = [(1, {"bus": rows.SYSTEM})]
+    buses = draft.names("buses", "bus")
+    for table, key in _OWNED.items():
+        # A demand has many rows, and needs to state its bus and owner in only one of them.
+        stated: dict[tuple[str, str], object] = {}
+        for _, cells in draft.cells[table]:
+            for column in cells.keys() & {"owner", "bus"}:
+                stated.setdefault((str(rows.as_name(cells.get(key))), column), cells[column])
+        for number, cells in draft.cells[table]:
+            name = str(rows.as_name(cells.get(key)))
+            cells.setdefault("owner", stated.get((name, "owner"), name))
+            if bus := stated.get((name, "bus"), min(buses) if len(buses) == 1 else None):
+                cells.setdefault("bus", bus)
+            elif "bus" not in cells:
+                draft.report(table, number, "bus", "is required when the case has several buses; fill it in")
+
+
+def _settings(draft: Draft, given: object) -> rows.Settings:
+    if not isinstance(given, Mapping):
+        draft.report("settings", None, None, "should be an object of keys and values")
+        given = {}
+    known = list(rows.Settings.model_fields)
+    for key in given:
+        if key not in known:
+            draft.unknown_name("setting", str(key), known, "settings", None)
+    cells = filled(given, rows.Settings)
+    settings = draft.parse(rows.Settings, cells, "settings", None)
+    if settings is None:
+        faulty = {problem.column for problem in draft.problems if problem.table == "settings"}
+        settings = rows.Settings.model_validate({key: cells[key] for key in cells.keys() - faulty})
+    if settings.timezone is not None:
+        try:
+            ZoneInfo(settings.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            message = f"unknown time zone {settings.timezone!r}; use an IANA name such as 'Europe/Madrid'"
+            draft.report("settings", None, "timezone", message)
+            settings = settings.model_copy(update={"timezone": None})
+    return settings.model_copy(update={"periods": settings.periods or _count_periods(draft, settings)})
+
+
+def _count_periods(draft: Draft, settings: rows.Settings) -> int:
+    if settings.date and settings.timezone:
+        length = Clock(settings.date, settings.timezone).day_length
+        periods = length / dt.timedelta(minutes=1) / settings.period_minutes
+        if periods.is_integer() and periods <= rows.MOST_PERIODS:
+            return int(periods)
+        message = f"does not divide {settings.date} into at most {rows.MOST_PERIODS} whole periods; set `periods`"
+        draft.report("settings", None, "period_minutes", message)
+    return max((getattr(row, "period", None) or 1 for found in draft.parsed.values() for _, row in found), default=1)
