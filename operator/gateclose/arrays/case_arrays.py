@@ -1,0 +1,72 @@
+"""A whole case as arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gateclose.arrays import loads, network, reserves
+from gateclose.arrays.base import Floats, Ints, sum_by
+from gateclose.arrays.curves import offer_curves
+from gateclose.arrays.dispatch import Dispatch
+from gateclose.arrays.units import unit_arrays
+from gateclose.case.case import Case
+
+
+class CaseArrays:
+    """The case as read-only arrays. Every axis is sorted by name, so no result depends on the order of rows."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.periods = case.periods
+        self.period_hours = case.period_hours
+        self.buses = network.bus_arrays(case)
+        bus_index = {name: index for index, name in enumerate(self.buses.names)}
+        self.lines = network.line_arrays(case, bus_index)
+        self.links = network.link_arrays(case, bus_index)
+        self.units = unit_arrays(case, bus_index)
+        self.offers = offer_curves(case, case.offers, self.units)
+        self.demands = loads.demand_arrays(case, bus_index)
+        self.storage = loads.storage_arrays(case, bus_index)
+        self.products = reserves.product_arrays(case)
+        self.reserve_offers = reserves.reserve_offer_arrays(case, self.products)
+        self.requirements = reserves.requirement_arrays(case, self.products)
+        self.interfaces = network.interface_arrays(case, self.lines, self.links, self.units.names)
+
+    @property
+    def tie_line(self) -> Ints:
+        """By unit: the line that it imports over, or -1."""
+        ties = {unit.unit: self.lines.names.index(unit.tie_line) for unit in self.case.units if unit.tie_line}
+        return np.array([ties.get(name, -1) for name in self.units.names], dtype=np.intp)
+
+    def energy_cost(self, dispatch: Dispatch) -> Floats:
+        """The as-offered cost of energy alone, by unit and period."""
+        return self.offers.cost(dispatch.mw) * dispatch.on * self.period_hours
+
+    def commitment_cost(self, dispatch: Dispatch) -> Floats:
+        """No-load and start-up costs, by unit and period."""
+        no_load = self.units.no_load_cost[:, None] * dispatch.on * self.period_hours
+        return no_load + self.units.startup_costs(dispatch.on)
+
+    def offered_cost(self, dispatch: Dispatch) -> Floats:
+        """The as-offered cost of energy, no-load, start-ups and reserves, by unit and period."""
+        awards = dispatch.reserve_mw * self.reserve_offers.price * self.period_hours
+        reserve = sum_by(self.reserve_offers.unit, awards, len(self.units.names))
+        return self.energy_cost(dispatch) + self.commitment_cost(dispatch) + reserve
+
+    def awards(self, dispatch: Dispatch) -> Floats:
+        """Reserve awards in MW, by unit, product and period."""
+        offers, units, products = self.reserve_offers, len(self.units.names), len(self.products.names)
+        total = sum_by(offers.unit * products + offers.product, dispatch.reserve_mw, units * products)
+        return total.reshape(units, products, self.periods)
+
+    def injection(self, dispatch: Dispatch) -> Floats:
+        """Net MW into the lines and shunts, by bus and period."""
+        flows = (
+            (self.units.bus, dispatch.mw),
+            (self.storage.bus, dispatch.storage_mw),
+            (self.demands.bus, -dispatch.served_mw),
+            (self.links.to_bus, dispatch.link_mw),
+            (self.links.from_bus, -dispatch.link_mw),
+        )
+        buses, mw = (np.concatenate(parts) for parts in zip(*flows, strict=True))
+        return sum_by(buses, mw, len(self.buses.names))

@@ -1,0 +1,99 @@
+"""Buses, lines, links and interfaces as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateclose.arrays.base import Aligned, Bundle, Floats, Ints, floats
+from gateclose.case import rows
+from gateclose.case.case import Case, by_period
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Aligned):
+    names: tuple[str, ...]
+    shunt_mw: Floats
+    shunt_mvar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Aligned):
+    names: tuple[str, ...]
+    from_bus: Ints
+    to_bus: Ints
+    limit: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Links):
+    """The lines in service. An absent limit is infinite."""
+
+    r: Floats
+    x: Floats
+    b: Floats
+    tap: Floats
+    shift_rad: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Interfaces(Bundle):
+    """`limit` is by interface and period; the weights are by interface and line, link or unit."""
+
+    names: tuple[str, ...]
+    limit: Floats
+    line_weight: Floats
+    link_weight: Floats
+    unit_weight: Floats
+
+
+def bus_arrays(case: Case) -> Buses:
+    buses = sorted(case.buses, key=lambda bus: bus.bus)
+    return Buses(
+        names=tuple(bus.bus for bus in buses),
+        shunt_mw=floats([bus.shunt_mw for bus in buses], 0),
+        shunt_mvar=floats([bus.shunt_mvar for bus in buses], 0),
+    )
+
+
+def _ends(branches: Sequence[rows.Line | rows.Link], bus_index: Mapping[str, int]) -> tuple[Ints, Ints, Floats]:
+    return (
+        np.array([bus_index[branch.from_bus] for branch in branches], dtype=np.intp),
+        np.array([bus_index[branch.to_bus] for branch in branches], dtype=np.intp),
+        floats([branch.limit for branch in branches], np.inf),
+    )
+
+
+def link_arrays(case: Case, bus_index: Mapping[str, int]) -> Links:
+    links = sorted(case.links, key=lambda link: link.link)
+    return Links(tuple(link.link for link in links), *_ends(links, bus_index))
+
+
+def line_arrays(case: Case, bus_index: Mapping[str, int]) -> Lines:
+    lines = sorted((line for line in case.lines if line.in_service), key=lambda line: line.line)
+    r, x, b, tap, shift_deg = np.array([(n.r, n.x, n.b, n.tap, n.shift_deg) for n in lines], float).reshape(-1, 5).T
+    return Lines(tuple(line.line for line in lines), *_ends(lines, bus_index), r, x, b, tap, np.radians(shift_deg))
+
+
+def interface_arrays(case: Case, lines: Lines, links: Links, unit_names: Sequence[str]) -> Interfaces:
+    limits = by_period(case.interfaces, lambda row: row.interface, case.periods)
+    names = sorted(limits)
+
+    def weights(column: str, members: Sequence[str]) -> Floats:
+        position = {member: index for index, member in enumerate(members)}
+        weight = np.zeros((len(names), len(members)))
+        for term in case.interface_terms:
+            if (member := getattr(term, column)) in position:
+                weight[names.index(term.interface), position[member]] += term.coefficient
+        return weight
+
+    limit = [[found[0].limit if found else np.inf for found in limits[name]] for name in names]
+    return Interfaces(
+        names=tuple(names),
+        limit=np.array(limit, dtype=float).reshape(len(names), case.periods),
+        line_weight=weights("line", lines.names),
+        link_weight=weights("line", links.names),
+        unit_weight=weights("unit", unit_names),
+    )

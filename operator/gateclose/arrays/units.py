@@ -1,0 +1,114 @@
+"""Generating units as arrays, with times counted in periods."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateclose.arrays.base import Aligned, Bools, Floats, Ints, floats
+from gateclose.case import rows
+from gateclose.case.case import Case, by_period
+
+_TIME_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Aligned):
+    """Each array is by unit, or by unit and period. A limit that is absent is infinite."""
+
+    names: tuple[str, ...]
+    owners: tuple[str, ...]
+    bus: Ints
+    p_min: Floats
+    p_max: Floats
+    no_load_cost: Floats
+    must_run: Bools
+    ramp_up_mw: Floats
+    """Per period, as is `ramp_down_mw`."""
+    ramp_down_mw: Floats
+    startup_mw: Floats
+    shutdown_mw: Floats
+    min_up_periods: Ints
+    min_down_periods: Ints
+    initially_on: Bools
+    initial_mw: Floats
+    """NaN where nothing ties period 1 to the day before."""
+    held_periods: Ints
+    """How long yesterday's minimum time keeps the unit in its initial state."""
+    restart_cost: Floats
+    """By the number of periods since a stop within the day."""
+    first_start_cost: Floats
+    """By period, for a unit that has been off since before the day."""
+
+    def startup_costs(self, on: Bools) -> Floats:
+        """The cost of each start in a commitment, by unit and period."""
+        period = np.arange(on.shape[1])
+        was_on = np.column_stack([self.initially_on, on[:, :-1]])
+        last_stop = np.maximum.accumulate(np.where(was_on & ~on, period, -1), axis=1)
+        restart = np.take_along_axis(self.restart_cost, period - np.maximum(last_stop, 0), axis=1)
+        return np.where(on & ~was_on, np.where(last_stop >= 0, restart, self.first_start_cost), 0.0)
+
+
+def unit_arrays(case: Case, bus_index: Mapping[str, int]) -> Units:
+    units = sorted(case.units, key=lambda unit: unit.unit)
+    minutes = case.settings.period_minutes
+
+    def column(name: str, blank: float = np.inf) -> Floats:
+        return floats([getattr(unit, name) for unit in units], blank)
+
+    def in_periods(hours: Floats) -> Ints:
+        whole = np.ceil(hours / case.period_hours - _TIME_TOLERANCE)
+        return np.clip(whole, 0, case.periods + 1).astype(np.intp)
+
+    initial_h = column("initial_h", -np.inf)
+    initially_on = initial_h > 0
+    p_min, p_max = _limits(case, units)
+    elapsed_h = np.tile(np.arange(case.periods) * case.period_hours, (len(units), 1))
+    return Units(
+        names=tuple(unit.unit for unit in units),
+        owners=tuple(unit.owner for unit in units),
+        bus=np.array([bus_index[unit.bus] for unit in units], dtype=np.intp),
+        p_min=p_min,
+        p_max=p_max,
+        no_load_cost=column("no_load_cost"),
+        must_run=column("must_run") > 0,
+        ramp_up_mw=column("ramp_up_mw_per_min") * minutes,
+        ramp_down_mw=column("ramp_down_mw_per_min") * minutes,
+        startup_mw=column("startup_mw"),
+        shutdown_mw=column("shutdown_mw"),
+        min_up_periods=np.maximum(in_periods(column("min_up_h")), 1),
+        min_down_periods=np.maximum(in_periods(column("min_down_h")), 1),
+        initially_on=initially_on,
+        initial_mw=np.where(initially_on, column("initial_mw", np.nan), np.nan),
+        held_periods=in_periods(np.where(initially_on, column("min_up_h"), column("min_down_h")) - abs(initial_h)),
+        restart_cost=_tier_costs(case, units, elapsed_h),
+        first_start_cost=_tier_costs(case, units, elapsed_h + np.maximum(-initial_h, 0)[:, None]),
+    )
+
+
+def _limits(case: Case, units: list[rows.Unit]) -> tuple[Floats, Floats]:
+    p_min = np.repeat([[float(unit.p_min)] for unit in units], case.periods, axis=1)
+    p_max = np.repeat([[float(unit.p_max)] for unit in units], case.periods, axis=1)
+    changes = by_period(case.availability, lambda row: row.unit, case.periods)
+    for index, unit in enumerate(units):
+        if found := changes.get(unit.unit):
+            p_min[index] = floats([day[0].p_min if day else None for day in found], unit.p_min)
+            p_max[index] = floats([day[0].p_max if day else None for day in found], unit.p_max)
+    return p_min, p_max
+
+
+def _tier_costs(case: Case, units: list[rows.Unit], off_h: Floats) -> Floats:
+    """A start sooner than the first tier costs as the first tier."""
+    tiers: dict[str, list[rows.Startup]] = defaultdict(list)
+    for tier in sorted(case.startups, key=lambda tier: tier.off_h):
+        tiers[tier.unit].append(tier)
+    costs = np.empty_like(off_h)
+    for index, unit in enumerate(units):
+        own = tiers[unit.unit]
+        costs[index] = own[0].cost if own else unit.startup_cost
+        for tier in own[1:]:
+            costs[index, off_h[index] >= tier.off_h - _TIME_TOLERANCE] = tier.cost
+    return costs

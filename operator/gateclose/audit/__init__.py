@@ -1,0 +1,1 @@
+"""Checks made from a run folder alone."""

@@ -1,0 +1,1 @@
+"""Islands, DC shift factors and the AC power flow."""

@@ -1,0 +1,65 @@
+"""The lossless DC network, factorised once. No buses x lines matrix is ever formed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from gateclose._errors import InputError
+from gateclose.arrays.base import Floats, Ints, sum_by
+from gateclose.arrays.case_arrays import CaseArrays
+from gateclose.grid.islands import find_islands
+
+
+class DcGrid:
+    """flow[l] = susceptance[l] * (angle[from] - angle[to] - shift[l])   (MW)"""
+
+    def __init__(self, arrays: CaseArrays) -> None:
+        self.islands = find_islands(arrays)
+        self._lines = lines = arrays.lines
+        self._buses = len(arrays.buses.names)
+        self._shunt_mw = arrays.buses.shunt_mw[:, None]
+        series = arrays.case.settings.dc_susceptance == "series"
+        per_unit = lines.x / (lines.r**2 + lines.x**2) if series else 1 / (lines.x * lines.tap)
+        self._susceptance = arrays.case.settings.base_mva * per_unit[:, None]
+        self._free = np.setdiff1d(np.arange(self._buses), self.islands.reference_bus)
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """MW by line and period. Shunts are loads, and an island's imbalance lands on its reference bus."""
+        shifted = self._susceptance * self._lines.shift_rad[:, None]
+        angles = self._angles(injection_mw - self._shunt_mw + self._to_buses(shifted))
+        return self._susceptance * (angles[self._lines.from_bus] - angles[self._lines.to_bus]) - shifted
+
+    def sensitivity(self, line_weights: Floats) -> Floats:
+        """How a weighted sum of flows moves with the injection at each bus: lines x n in, buses x n out."""
+        return self._angles(self._to_buses(self._susceptance * line_weights))
+
+    def shift_factors(self, lines: Ints) -> Floats:
+        """By chosen line and bus."""
+        chosen = np.zeros((len(self._susceptance), len(lines)))
+        chosen[lines, np.arange(len(lines))] = 1
+        return self.sensitivity(chosen).T
+
+    def _to_buses(self, by_line: Floats) -> Floats:
+        return sum_by(self._lines.from_bus, by_line, self._buses) - sum_by(self._lines.to_bus, by_line, self._buses)
+
+    def _angles(self, injection: Floats) -> Floats:
+        angles = np.zeros(injection.shape)
+        if len(self._free) and injection.size:
+            angles[self._free] = self._solve(injection[self._free])
+        return angles
+
+    @cached_property
+    def _solve(self) -> Callable[[Floats], Floats]:
+        from scipy.sparse import coo_array
+        from scipy.sparse.linalg import splu
+
+        start, end, b = self._lines.from_bus, self._lines.to_bus, self._susceptance[:, 0]
+        places = np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
+        matrix = coo_array((np.concatenate([b, b, -b, -b]), places), shape=(self._buses, self._buses)).tocsr()
+        try:
+            return splu(matrix[self._free][:, self._free].tocsc()).solve
+        except RuntimeError:
+            raise InputError("lines: positive and negative reactances cancel, so the flows are undefined") from None

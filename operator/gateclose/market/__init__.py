@@ -1,0 +1,1 @@
+"""What stages hand on, the ledger, the hook specifications and the registry."""

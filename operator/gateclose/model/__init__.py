@@ -1,0 +1,1 @@
+"""A sparse program in named blocks, and the families of constraints that make a day."""

@@ -1,0 +1,1 @@
+"""Schedules, the event queue, the bid window and the journal."""
