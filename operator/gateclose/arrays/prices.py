@@ -1,0 +1,29 @@
+"""The prices of a day."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gateclose.arrays.base import Bundle, Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prices(Bundle):
+    """Each array ends in a period axis. A part that is left out is zero."""
+
+    bus: Floats
+    """Per MWh, by bus. Its energy part is what `congestion` and `loss` leave."""
+    congestion: Floats | None = None
+    loss: Floats | None = None
+    line: Floats | None = None
+    """The saving from one more MW of limit, as are `link` and `interface`."""
+    link: Floats | None = None
+    interface: Floats | None = None
+    requirement: Floats | None = None
+    """What demand pays for each reserve requirement, per MW per hour."""
+    reserve: Floats | None = None
+    """What a unit is paid, by unit and product."""
+    opportunity_cost: Floats | None = None
+    """By unit and product: the energy margin given up for a MW of reserve. It is already inside `reserve`."""
+    tie_charge: Floats | None = None
+    """By unit: what an importer pays for each MW of upward reserve on its tie line."""

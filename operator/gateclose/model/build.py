@@ -1,0 +1,72 @@
+"""The one formulation of a day."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gateclose.arrays.base import Floats, Ints
+from gateclose.arrays.dispatch import Dispatch
+from gateclose.model.capacity import add_spare_capacity
+from gateclose.model.commitment import add_commitment, add_minimum_times, add_startup_costs
+from gateclose.model.linear import Linear
+from gateclose.model.loads import add_loads
+from gateclose.model.network import Network
+from gateclose.model.output import add_output, add_ramps
+from gateclose.model.problem import Problem
+from gateclose.model.program import Program
+from gateclose.model.requirements import add_requirements
+from gateclose.model.reserves import add_reserves
+from gateclose.model.states import add_states
+
+
+class Model:
+    """A problem as a program. Each expression is by resource, in the order of `CaseArrays`, and by period."""
+
+    on: Linear
+    start: Linear
+    output_mw: Linear
+    reserve_mw: Linear
+    """By reserve offer."""
+    served_mw: Linear
+    storage_mw: Linear
+    link_mw: Linear
+
+    def __init__(self, problem: Problem, *, _count: Ints | None = None) -> None:
+        """The search gives `_count`, to have a unit stand for several identical ones."""
+        self.problem, units = problem, problem.arrays.units
+        self.program = program = Program()
+        count = np.ones(len(units.names), np.intp) if _count is None else _count
+        compact = _count is not None and not problem.extensions
+
+        self._commitment = commitment = add_commitment(program, problem, count)
+        add_minimum_times(program, commitment, units)
+        add_startup_costs(program, commitment, units)
+        self._states = states = add_states(program, commitment, units)
+        self._output = output = add_output(program, problem, commitment, states)
+        reserves = add_reserves(program, problem, commitment, states, output.mw, compact)
+        add_ramps(program, problem, commitment, output.above_floor_mw, reserves.ramping_mw)
+        self._needs = add_requirements(program, problem, reserves.mw)
+        self._loads = loads = add_loads(program, problem)
+        self._network = Network(program, problem, output.mw, reserves.upward_mw, loads.withdrawal_mw)
+        if problem.spare_mw is not None:
+            add_spare_capacity(self, problem.spare_mw)
+
+        self.on, self.start, self.output_mw, self.reserve_mw = commitment.on, commitment.start, output.mw, reserves.mw
+        self.served_mw, self.storage_mw, self.link_mw = loads.served.mw, loads.stored.mw, self._network.link_mw
+        for extend in problem.extensions:
+            extend(self)
+
+    def _dispatch(self, values: Floats) -> Dispatch:
+        def read(expression: Linear) -> Floats:
+            return np.round(expression.value(values), 9) + 0.0
+
+        return Dispatch(
+            on=self.on.value(values) > 0.5,
+            mw=read(self.output_mw),
+            storage_mw=read(self.storage_mw),
+            served_mw=read(self.served_mw),
+            shortage_mw=read(self._loads.served.shortage_mw),
+            reserve_mw=read(self.reserve_mw),
+            reserve_shortage_mw=read(self._needs.shortage_mw),
+            link_mw=read(self.link_mw),
+        )

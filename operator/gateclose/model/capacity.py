@@ -1,0 +1,86 @@
+"""The capacity that each period needs, over unit states. The search rounds these rows into cuts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gateclose.arrays.base import Bools, Floats, Ints, sum_by
+from gateclose.model.linear import Linear
+from gateclose.model.reserves import deliverable_mw, standby_mw
+
+if TYPE_CHECKING:
+    from gateclose.model.build import Model
+
+
+@dataclass(frozen=True)
+class Cover:
+    """For each period:   sum over states of mw * share + relief >= need_mw
+
+    The states are those of the units with open status, and include being off. Each unit's shares add up to `count`.
+    """
+
+    unit: Ints
+    count: Ints
+    share: Linear
+    mw: Floats
+    relief: Linear
+    """Never negative."""
+    need_mw: Floats
+
+
+def capacity_covers(model: Model) -> list[Cover]:
+    """Energy and reserve together. Timed reserve ignores start-up limits, so then energy alone is a cover too."""
+    arrays = model.problem.arrays
+    timed = np.isfinite(arrays.products.response_min[arrays.requirements.product]).any()
+    choices = (True, False) if timed else (True,)
+    return [_cover(model, with_reserve) for with_reserve in choices] if model._commitment.undecided.any() else []
+
+
+def _cover(model: Model, with_reserve: bool) -> Cover:
+    """It follows from the balance, requirement and unit rows, whatever other rows the model has."""
+    problem, arrays, states, commitment = model.problem, model.problem.arrays, model._states, model._commitment
+    units, offers = len(commitment.count), arrays.reserve_offers
+    rows = _disjoint_upward_needs(model) & with_reserve & (problem.held is None)
+    counted = model._needs.accepts[rows][:, offers.unit, offers.product].any(axis=0)
+    timed = np.isfinite(arrays.products.response_min[offers.product])
+
+    def offered(chosen: Bools) -> Floats:
+        return sum_by(offers.unit, deliverable_mw(arrays) * (counted & chosen)[:, None], units)
+
+    energy_mw = np.minimum(states.output_mw, problem.supply.top_mw[states.unit])
+    untimed_mw = np.minimum(energy_mw + offered(~timed)[states.unit], states.reach_mw)
+    running_mw = np.minimum(untimed_mw + offered(timed)[states.unit], arrays.units.p_max[states.unit])
+    mw = np.concatenate([np.minimum(offered(offers.offline), standby_mw(arrays.units)), running_mw])
+    share = Linear.stack([commitment.count[:, None] - commitment.on, states.share])
+    unit = np.concatenate([np.arange(units), states.unit])
+
+    undecided = commitment.undecided[unit]
+    need_mw = model._loads.least_mw + (model._needs.mw * (arrays.requirements.mw > 0))[rows].sum(axis=0)
+    need_mw -= (share.constant * mw)[~undecided].sum(axis=0)
+    relief = model._loads.relief_mw + model._needs.shortage_mw.combined(model._needs.includes[rows] * 1.0).sum()
+    open_units, unit = np.unique(unit[undecided], return_inverse=True)
+    return Cover(unit, commitment.count[open_units], share[undecided], mw[undecided], relief, need_mw)
+
+
+def add_spare_capacity(model: Model, spare_mw: Floats) -> None:
+    """spare_capacity[t]:   committed capacity >= fixed demand + upward reserve + spare, as far as there are units"""
+    cover = _cover(model, with_reserve=True)
+    best_mw = np.zeros((len(cover.count), len(spare_mw)))
+    np.maximum.at(best_mw, cover.unit, cover.mw)
+    most_mw = (best_mw * model._commitment.on.value(model.program.upper)[model._commitment.undecided]).sum(axis=0)
+    model.program.add_rows(
+        "spare_capacity", (cover.share * cover.mw).sum(), lower=np.minimum(cover.need_mw + spare_mw, most_mw)
+    )
+
+
+def _disjoint_upward_needs(model: Model) -> Bools:
+    """The largest upward requirements that no single award can serve twice."""
+    arrays, needs = model.problem.arrays, model._needs
+    chosen = np.zeros(len(needs.mw), dtype=bool)
+    for row in np.argsort(-needs.mw.sum(axis=1), kind="stable"):
+        upward = arrays.products.upward[arrays.requirements.product[row]]
+        chosen[row] = upward and not (needs.accepts[chosen] & needs.accepts[row]).any()
+    return chosen

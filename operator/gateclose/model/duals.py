@@ -1,0 +1,40 @@
+"""Read a model's duals as prices. After Wu et al. (2004)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gateclose.arrays.base import Floats
+from gateclose.arrays.prices import Prices
+from gateclose.model.build import Model
+
+
+def shadow_prices(model: Model, row_duals: Floats) -> Prices:
+    """price[b] = the balance dual of its island + sum over limits of dual * sensitivity[b]"""
+    arrays, network, needs, rows = model.problem.arrays, model._network, model._needs, model.program.rows
+    duals = row_duals / arrays.period_hours
+    line, interface, tie = (r.dual(duals) for r in (network.line_limit, network.interface_limit, network.tie_limit))
+    on_flows = line + arrays.interfaces.line_weight.T @ interface + network.tie_weight.T @ tie
+    congestion = network.grid.sensitivity(on_flows) if on_flows.any() else np.zeros(network.injection.shape)
+    bus = network.balance.dual(duals)[network.island] + congestion
+
+    link_worth = bus[arrays.links.to_bus] - bus[arrays.links.from_bus] + arrays.interfaces.link_weight.T @ interface
+    tie_charge = np.zeros(arrays.units.p_max.shape)
+    tie_charge[network.ties] = -tie[network.tie_of_unit]
+    need = needs.rows.dual(duals)
+    headroom, ramp_headroom, ramp, footroom = (
+        -rows[name].dual(duals)[:, None] for name in ("headroom", "ramp_headroom", "ramp_up", "footroom")
+    )
+    untimed = np.isinf(arrays.products.response_min)[:, None]
+    upward_cost = headroom + untimed * (ramp_headroom + ramp)
+    return Prices(
+        bus=bus,
+        congestion=congestion,
+        line=abs(line) - abs(network.tie_weight).T @ tie,
+        link=abs(link_worth),
+        interface=-interface,
+        requirement=needs.includes.T @ need,
+        reserve=np.einsum("rup,rt->upt", needs.accepts, need),
+        opportunity_cost=np.where(arrays.products.upward[:, None], upward_cost, footroom),
+        tie_charge=tie_charge,
+    )

@@ -1,0 +1,93 @@
+"""Demand and storage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateclose.arrays.base import Floats
+from gateclose.model.linear import Columns, Linear
+from gateclose.model.problem import Problem
+from gateclose.model.program import Program
+
+
+@dataclass(frozen=True)
+class Served:
+    mw: Linear
+    blocks: Columns
+    shortage_mw: Columns
+
+
+@dataclass(frozen=True)
+class Stored:
+    charge_mw: Columns
+    discharge_mw: Columns
+
+    @property
+    def mw(self) -> Linear:
+        return self.discharge_mw - self.charge_mw
+
+
+@dataclass(frozen=True)
+class Loads:
+    served: Served
+    stored: Stored
+    withdrawal_mw: Linear
+    """By bus and period: everything but units, links and shunts."""
+    least_mw: Floats
+    """By period: the least that units must produce, were there no `relief_mw`."""
+    relief_mw: Linear
+
+
+def add_loads(program: Program, problem: Problem) -> Loads:
+    arrays, buses = problem.arrays, len(problem.arrays.buses.names)
+    served, stored = _add_demand(program, problem), _add_storage(program, problem)
+    slack_mw = np.full((buses, arrays.periods), problem.slack_mw)
+    unserved, excess = program.add_columns("unserved", slack_mw), program.add_columns("excess", slack_mw)
+    withdrawal = served.mw.sum_by(arrays.demands.bus, buses) - stored.mw.sum_by(arrays.storage.bus, buses)
+    withdrawal += excess - unserved + (0 if problem.extra_load_mw is None else problem.extra_load_mw)
+
+    most_discharge_mw = (stored.discharge_mw.value(program.upper) - stored.discharge_mw.constant).sum(axis=0)
+    least_mw = withdrawal.constant.sum(axis=0) + arrays.buses.shunt_mw.sum() - most_discharge_mw
+    relief = served.shortage_mw.sum() - served.shortage_mw.constant.sum(axis=0) + unserved.sum()
+    return Loads(served, stored, withdrawal, least_mw, relief)
+
+
+def _add_demand(program: Program, problem: Problem) -> Served:
+    """served[d, t] = fixed demand - shortage + the priced blocks bought"""
+    demands, hours, held = problem.arrays.demands, problem.arrays.period_hours, problem.held
+    blocks = program.add_columns("demand_block", demands.block_mw * (held is None), cost=-demands.block_price * hours)
+    if held is not None:
+        return Served(Linear.of(held.served_mw), blocks, Columns.fixed(held.shortage_mw))
+    may_lack_mw = np.maximum(demands.fixed_mw, 0) * (problem.shortage_price is not None)
+    shortage = program.add_columns("shortage", may_lack_mw, cost=(problem.shortage_price or 0) * hours)
+    return Served(blocks.sum(axis=2) - shortage + demands.fixed_mw, blocks, shortage)
+
+
+def _add_storage(program: Program, problem: Problem) -> Stored:
+    """storage_level[s, t]:   level[t] - level[t-1] = (charge[t] * efficiency - discharge[t] / efficiency) * hours
+    storage_charges[s, t]:      charge[t] <= charge_mw * charging[t]
+    storage_discharges[s, t]:   discharge[t] <= discharge_mw * (1 - charging[t])
+    """
+    stores, hours, period = problem.arrays.storage, problem.arrays.period_hours, np.arange(problem.arrays.periods)
+    if problem.held is not None:
+        return Stored(*(Columns.fixed(np.maximum(sign * problem.held.storage_mw, 0)) for sign in (-1, 1)))
+    all_day = np.ones(len(period))
+    charge = program.add_columns("charge", np.outer(stores.charge_mw, all_day))
+    discharge = program.add_columns("discharge", np.outer(stores.discharge_mw, all_day))
+    level = program.add_columns(
+        "level", stores.energy_mwh[:, None], lower=np.outer(stores.final_mwh, period == period[-1])
+    )
+    gained = (charge * stores.charge_efficiency[:, None] - discharge * (1 / stores.discharge_efficiency[:, None])) * hours
+    initial = np.outer(stores.initial_mwh, period == 0)
+    program.add_rows("storage_level", level - level.delayed() - gained, lower=initial, upper=initial)
+
+    # A lossless store gains nothing by charging and discharging at once, so it needs no mode.
+    lossy = np.outer(stores.charge_efficiency * stores.discharge_efficiency < 1, all_day) > 0
+    charging = program.add_columns("charging", lossy, integer=True)
+    program.add_rows("storage_charges", charge - charging * stores.charge_mw[:, None], upper=0, where=lossy)
+    program.add_rows(
+        "storage_discharges", discharge - (1 - charging) * stores.discharge_mw[:, None], upper=0, where=lossy
+    )
+    return Stored(charge, discharge)

@@ -1,0 +1,88 @@
+"""Power balance, and limits on DC flows written with shift factors. A line's limit enters once it is violated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gateclose.arrays.base import Floats
+from gateclose.grid.dc import DcGrid
+from gateclose.model.linear import Columns, Linear
+from gateclose.model.problem import Problem
+from gateclose.model.program import Program, Rows
+
+_OVERLOAD_MW = 1e-7
+_MOST_NEW_LINES = 40
+_NEGLIGIBLE_FACTOR = 1e-11
+
+
+class Network:
+    def __init__(self, program: Program, problem: Problem, output: Linear, reserve: Linear, load: Linear) -> None:
+        """`output` and upward `reserve` are by unit, and `load` by bus."""
+        self._program, self._arrays = program, problem.arrays
+        arrays, buses = problem.arrays, len(problem.arrays.buses.names)
+        self.grid = DcGrid(arrays)
+        self.island = np.zeros(buses, np.intp) if problem.network == "none" else self.grid.islands.of_bus
+        self.forward_mw, self.backward_mw = _add_links(program, problem)
+        self.link_mw = link_mw = self.forward_mw - self.backward_mw
+        linked = link_mw.sum_by(arrays.links.to_bus, buses) - link_mw.sum_by(arrays.links.from_bus, buses)
+        self.injection = output.sum_by(arrays.units.bus, buses) + linked - load
+        self.balance = self._add_balance()
+
+        limited = problem.network == "dc"
+        self.ties = np.flatnonzero((arrays.tie_line >= 0) & limited)
+        self.interface_limit = self._add_interface_limits(output, limited)
+        self.tie_limit = self._add_tie_limits(reserve)
+        self.line_limit = program.add_rows("line_limit", Linear.of(np.zeros((len(arrays.lines.names), arrays.periods))))
+        if limited and np.isfinite(arrays.lines.limit).any():
+            program.add_lazy_rows(self._add_violated_line_limits)
+
+    def _add_balance(self) -> Rows:
+        """balance[i, t]:   the injections in island i = its shunts"""
+        net = (self.injection - self._arrays.buses.shunt_mw[:, None]).sum_by(self.island, self.island.max() + 1)
+        return self._program.add_rows("balance", net, lower=0, upper=0)
+
+    def _add_interface_limits(self, output: Linear, limited: bool) -> Rows:
+        """interface_limit[i, t]:   the weighted sum of flows and outputs <= limit"""
+        interfaces = self._arrays.interfaces
+        total = self._weighted_flows(interfaces.line_weight * limited) + self.link_mw.combined(interfaces.link_weight)
+        total += output.combined(interfaces.unit_weight)
+        return self._program.add_rows("interface_limit", total, upper=interfaces.limit, where=limited)
+
+    def _add_tie_limits(self, reserve: Linear) -> Rows:
+        """tie_limit[k, t]:   the flow away from the importers' end + their upward reserve <= limit"""
+        arrays = self._arrays
+        line = arrays.tie_line[self.ties]
+        backwards = arrays.units.bus[self.ties] != arrays.lines.from_bus[line]
+        keys, self.tie_of_unit = np.unique(2 * line + backwards, return_inverse=True)
+        self.tie_weight = np.zeros((len(keys), len(arrays.lines.names)))
+        self.tie_weight[np.arange(len(keys)), keys // 2] = 1 - 2 * (keys % 2)
+        used = self._weighted_flows(self.tie_weight) + reserve[self.ties].sum_by(self.tie_of_unit, len(keys))
+        return self._program.add_rows("tie_limit", used, upper=arrays.lines.limit[keys // 2, None])
+
+    def _add_violated_line_limits(self, values: Floats) -> None:
+        """line_limit[l, t]:   -limit <= flow[l, t] <= limit"""
+        limit, index = self._arrays.lines.limit[:, None], self.line_limit.index
+        overload = (abs(self.grid.flows(self.injection.value(values))) - np.minimum(limit, 1e30)) * (index < 0)
+        worst = overload.max(axis=1)
+        lines = np.argsort(-worst, kind="stable")[: min((worst > _OVERLOAD_MW).sum(), _MOST_NEW_LINES)]
+        if len(lines):
+            chosen = np.equal.outer(lines, np.arange(len(limit))) * 1.0
+            violated = overload[lines] > _OVERLOAD_MW
+            added = self._program._append_rows(self._weighted_flows(chosen), -limit[lines], limit[lines], violated)
+            index[lines] = np.maximum(index[lines], added)
+
+    def _weighted_flows(self, line_weights: Floats) -> Linear:
+        if not line_weights.any():
+            return Linear.of(np.zeros((len(line_weights), self._arrays.periods)))
+        factors = self.grid.sensitivity(line_weights.T).T
+        factors[abs(factors) < _NEGLIGIBLE_FACTOR] = 0
+        return self.injection.combined(factors) + line_weights @ self.grid.flows(np.zeros((len(self.island), 1)))
+
+
+def _add_links(program: Program, problem: Problem) -> tuple[Columns, Columns]:
+    """A column each way, so that among equally cheap schedules the one with least flow can be chosen."""
+    most = np.outer(problem.arrays.links.limit * (problem.network != "none"), np.ones(problem.arrays.periods))
+    if problem.held is not None and problem.network == "islands":
+        forward, backward = (np.maximum(sign * problem.held.link_mw, 0) for sign in (1, -1))
+        return Columns.fixed(forward), Columns.fixed(backward)
+    return program.add_columns("link_forward", most), program.add_columns("link_backward", most)

@@ -1,0 +1,98 @@
+"""What is to be optimised. A rule states a `Problem`, and the toolkit builds and solves it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from gateclose._errors import ClearingError
+from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.case_arrays import CaseArrays
+from gateclose.arrays.curves import Curves
+from gateclose.arrays.dispatch import Dispatch
+
+if TYPE_CHECKING:
+    from gateclose.model.build import Model
+
+MW_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """A day's unit commitment. Start from `as_bid`, and vary it with `dataclasses.replace`."""
+
+    arrays: CaseArrays
+    supply: Curves
+    """What each unit offers above `supply.floor_mw`, which is its least output when on."""
+    running_cost: Floats
+    """Per hour at that least output, by unit and period."""
+    must_be_on: Bools
+    may_be_on: Bools
+    network: Literal["dc", "islands", "none"] = "dc"
+    """`islands` balances each island, and leaves out the limits of lines and interfaces."""
+    substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each reserve product, the products that count towards its requirement. By default, itself."""
+    shortage_price: float | None = None
+    reserve_shortage_price: Mapping[str, float] = field(default_factory=dict)
+    spare_mw: Floats | None = None
+    """By period: capacity to commit beyond fixed demand and upward reserve."""
+    extra_load_mw: Floats | None = None
+    """By bus and period."""
+    slack_mw: float = 0
+    """How far each bus may be out of balance. The columns `unserved` and `excess` cost nothing unless extended."""
+    held: Dispatch | None = None
+    """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, its links too."""
+    extensions: tuple[Callable[[Model], None], ...] = ()
+    """Each is called with every model built, to add columns, rows or costs of its own."""
+
+    @staticmethod
+    def as_bid(arrays: CaseArrays) -> Problem:
+        """Least bid cost on the DC network. Raises ClearingError if a unit's own limits contradict each other."""
+        units = arrays.units
+        must_be_on, may_be_on = _status_limits(arrays)
+        return Problem(
+            arrays=arrays,
+            supply=arrays.offers.between(units.p_min, units.p_max),
+            running_cost=units.no_load_cost[:, None] + arrays.offers.cost(units.p_min),
+            must_be_on=must_be_on,
+            may_be_on=may_be_on,
+        )
+
+    def committed(self, on: Bools) -> Problem:
+        """The same problem with every unit's status fixed."""
+        return replace(self, must_be_on=on, may_be_on=on, spare_mw=None)
+
+
+def _status_limits(arrays: CaseArrays) -> tuple[Bools, Bools]:
+    units = arrays.units
+    period = np.arange(arrays.periods)
+    held, was_on = period < units.held_periods[:, None], units.initially_on[:, None]
+    must_run = np.broadcast_to(units.must_run[:, None], held.shape)
+    reasons_on = {
+        "it must run": must_run,
+        "its minimum up time from the day before keeps it on": held & was_on,
+        "its initial_mw is above its shutdown_mw, so it cannot stop": (period == 0)
+        & (units.initial_mw > units.shutdown_mw + MW_TOLERANCE)[:, None],
+    }
+    could_start = np.maximum.accumulate(~held & (units.startup_mw[:, None] >= units.p_min - MW_TOLERANCE), axis=1)
+    reasons_off = {
+        "its p_max is below its p_min": units.p_max < units.p_min - MW_TOLERANCE,
+        "it offers less than its p_min": arrays.offers.top_mw < units.p_min - MW_TOLERANCE,
+        "its minimum down time from the day before keeps it off": held & ~was_on,
+        "its startup_mw is below its p_min, so it cannot start": ~was_on & ~could_start,
+    }
+    on, off = (np.any(list(reasons.values()), axis=0) for reasons in (reasons_on, reasons_off))
+    conflicts = []
+    for unit in np.flatnonzero((on & off).any(axis=1)):
+        first = int((on & off)[unit].argmax())
+        why_on, why_off = (
+            next(reason for reason, holds in reasons.items() if holds[unit, first])
+            for reasons in (reasons_on, reasons_off)
+        )
+        conflicts.append(f"unit {units.names[unit]}, period {first + 1}: {why_on}, but {why_off}")
+    if conflicts:
+        raise ClearingError("\n  ".join(["no schedule keeps to the units' own limits", *conflicts]))
+    return on, ~off

@@ -1,0 +1,141 @@
+"""Say why a day cannot be cleared, from the schedule that comes nearest to serving it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gateclose._errors import ClearingError, first_few
+from gateclose.arrays.base import Bools, Floats, sum_by
+from gateclose.model.build import Model
+from gateclose.model.problem import Problem
+from gateclose.solve.dispatch import Finished
+from gateclose.solve.effort import Effort, OutOfTimeError, Watch
+from gateclose.solve.search import Search
+
+_SOME = 1e-6
+_MOST_PERIODS_LISTED = 8
+_PATIENCE_S = 60
+# Reserve gives way before energy does, and demand goes short where it is rather than at a bus with none.
+_RESERVE_WEIGHT, _EMPTY_BUS_WEIGHT, _EXCESS_WEIGHT = 0.1, 100.0, 2.0
+
+
+def diagnose(problem: Problem) -> ClearingError:
+    arrays = problem.arrays
+    sizes = (arrays.units.p_max, arrays.units.p_min, arrays.demands.fixed_mw, arrays.buses.shunt_mw)
+    elastic = replace(
+        problem,
+        supply=replace(problem.supply, slope=np.zeros_like(problem.supply.slope)),
+        spare_mw=None,
+        slack_mw=1 + sum(float(abs(mw).sum()) for mw in sizes) + float(arrays.storage.charge_mw.sum()),
+        reserve_shortage_price=dict.fromkeys(arrays.products.names, 0),
+        extensions=(*problem.extensions, lambda model: _count_only_violations(model, problem)),
+    )
+    search = Search(elastic, Effort(gap=0.001), Watch(_PATIENCE_S))
+    with suppress(OutOfTimeError):
+        search.run()
+    causes = list(_causes(search.best, problem)) if search.best else []
+    if not causes:
+        return ClearingError(f"the day cannot be cleared: {_stuck_units(problem)}")
+    if len(causes) > _MOST_PERIODS_LISTED:
+        causes[_MOST_PERIODS_LISTED:] = [f"and {len(causes) - _MOST_PERIODS_LISTED} more periods"]
+    return ClearingError("\n  ".join(["the day cannot be served", *causes, *_advice(search.best, problem)]))
+
+
+def _count_only_violations(model: Model, original: Problem) -> None:
+    program, arrays = model.program, original.arrays
+    program.cost, program.offset = np.zeros_like(program.cost), 0.0
+    has_demand = sum_by(arrays.demands.bus, arrays.demands.fixed_mw, len(arrays.buses.names)) > 0
+    program.add_cost(program.columns["unserved"] * np.where(has_demand, 1, _EMPTY_BUS_WEIGHT))
+    program.add_cost(program.columns["excess"] * _EXCESS_WEIGHT)
+    program.add_cost(model._needs.shortage_mw * (_RESERVE_WEIGHT * _unpriced(original))[:, None])
+
+
+def _unpriced(problem: Problem) -> Bools:
+    names = problem.arrays.products.names
+    unpriced = [names[k] not in problem.reserve_shortage_price for k in problem.arrays.requirements.product]
+    return np.array(unpriced, dtype=bool) & (problem.held is None)
+
+
+def _violations(nearest: Finished, problem: Problem) -> tuple[Floats, Floats, Floats]:
+    unserved, excess = (nearest.model.program.columns[name].value(nearest.values) for name in ("unserved", "excess"))
+    return unserved, excess, nearest.dispatch.reserve_shortage_mw * _unpriced(problem)[:, None]
+
+
+def _causes(nearest: Finished, problem: Problem) -> Iterator[str]:
+    arrays, needs = problem.arrays, problem.arrays.requirements
+    unserved, excess, reserve = _violations(nearest, problem)
+    for t in range(arrays.periods):
+        parts = []
+        for mw, what in ((unserved[:, t], "short"), (excess[:, t], "more than can be absorbed")):
+            if mw.sum() > _SOME:
+                placed = problem.network == "dc" and len(mw) > 1
+                where = f" at bus {_named(arrays.buses.names, mw > _SOME)}" if placed else ""
+                parts.append(f"{mw.sum():.6g} MW {what}{where}")
+        for need in np.flatnonzero(reserve[:, t] > _SOME):
+            product = arrays.products.names[needs.product[need]]
+            parts.append(f"{reserve[need, t]:.6g} MW short of {product} in region {needs.regions[need]}")
+        if parts:
+            limits = _limits(nearest, problem, t, too_much=bool(excess[:, t].sum() > _SOME))
+            if (reserve[:, t] > _SOME).any():
+                limits.append("the reserve offered, and the ramp and room to deliver it")
+            yield f"period {t + 1}: {'; '.join(parts)}. Limits at fault: {'; '.join(limits) or 'no unit is there'}"
+
+
+def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list[str]:
+    arrays, units, prices, dispatch = problem.arrays, problem.arrays.units, nearest.prices, nearest.dispatch
+    on, mw, top_mw = dispatch.on[:, t], dispatch.mw[:, t], problem.supply.top_mw[:, t]
+    # A unit matters if more output at its bus, or less, would reduce the violation.
+    matters = prices.bus[units.bus, t] * (-1 if too_much else 1) > _SOME
+    at_floor, at_top = mw <= problem.supply.floor_mw[:, t] + _SOME, mw >= top_mw - _SOME
+    if too_much:
+        by_unit = {
+            "the least output of {}": on & at_floor & (mw > 0),
+            "the ramp of {}": on & ~at_floor,
+        }
+    else:
+        by_unit = {
+            "the most that {} can give": on & at_top & (top_mw > 0),
+            "the ramp, start-up or shut-down limit or reserve of {}": on & ~at_top,
+            "the minimum times, minimum output or availability that keep {} off": ~on,
+        }
+    limits = [text.format(_named(units.names, held & matters)) for text, held in by_unit.items() if (held & matters).any()]
+    branches = ("line", arrays.lines, prices.line), ("link", arrays.links, prices.link)
+    for kind, table, shadow in (*branches, ("interface", arrays.interfaces, prices.interface)):
+        if shadow is not None and (shadow[:, t] > _SOME).any():
+            limits.insert(0, f"the limit of {kind} {_named(table.names, shadow[:, t] > _SOME)}")
+    return limits
+
+
+def _advice(nearest: Finished | None, problem: Problem) -> Iterator[str]:
+    if nearest is None or problem.held is not None:
+        return
+    unserved, _, reserve = _violations(nearest, problem)
+    if unserved.sum() > _SOME and problem.shortage_price is None:
+        yield "To price the shortage instead, set clearing.shortage_price."
+    if reserve.sum() > _SOME:
+        yield "To price a reserve shortage instead, set clearing.reserve_shortage_price.PRODUCT."
+
+
+def _stuck_units(problem: Problem) -> str:
+    """With any imbalance allowed, only limits that contradict one another are left."""
+    units, supply = problem.arrays.units, problem.supply
+    least, most = np.nan_to_num(units.initial_mw, nan=-np.inf), np.nan_to_num(units.initial_mw, nan=np.inf)
+    for t in range(problem.arrays.periods):
+        least = np.maximum(least - units.ramp_down_mw, supply.floor_mw[:, t])
+        most = np.minimum(most + units.ramp_up_mw, supply.top_mw[:, t])
+        if (stuck := problem.must_be_on[:, t] & (least > most + _SOME)).any():
+            return f"in period {t + 1}, {_named(units.names, stuck)} must be on but cannot ramp to within p_min and p_max"
+        free = ~problem.must_be_on[:, t]
+        least, most = np.where(free, -np.inf, least), np.where(free, np.inf, most)
+    return (
+        "whatever the demand, some limits contradict each other. "
+        "Check units' ramps and minimum times against their availability, and the limits of interfaces"
+    )
+
+
+def _named(names: Sequence[str], chosen: Bools) -> str:
+    return first_few(names[index] for index in np.flatnonzero(chosen))

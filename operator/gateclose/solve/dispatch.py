@@ -1,0 +1,103 @@
+"""The best dispatch of a known commitment, and its shadow prices."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gateclose._errors import ClearingError
+from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.dispatch import Dispatch
+from gateclose.arrays.prices import Prices
+from gateclose.model.build import Model
+from gateclose.model.duals import shadow_prices
+from gateclose.model.problem import Problem
+from gateclose.solve.effort import Watch
+from gateclose.solve.lp import WarmLp
+from gateclose.solve.slopes import Zoom
+from gateclose.solve.ties import break_ties
+
+_NUDGE_MW = 1e-5
+_NUDGE_REWARD = 1e7
+
+
+class Dispatcher:
+    """Finds the cost at once, and leaves prices and ties until the commitment has been chosen."""
+
+    def __init__(self, problem: Problem, on: Bools, fixed: dict[str, Floats] | None = None) -> None:
+        """`fixed` holds integer columns other than status, by the name of their block. Without it they are relaxed."""
+        self._nudged = problem.slack_mw == 0
+        self.model = Model(replace(problem.committed(on), slack_mw=problem.slack_mw or _NUDGE_MW))
+        program = self.model.program
+        self._zoom = Zoom(program)
+        self._lp = lp = WarmLp.whole(program, Watch())
+        for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            lp.set_option(name, 1e-9 if len(self._zoom.curved) else 1e-8)
+        self._more, self._less = (program.columns[name].index.ravel() for name in ("excess", "unserved"))
+        if self._nudged:
+            lp.set_bounds(np.concatenate([self._more, self._less]), 0, 0)
+        for name, value in (fixed or {}).items():
+            if name in program.columns and (index := program.columns[name].index).shape == value.shape:
+                lp.set_bounds(index[index >= 0], value[index >= 0], value[index >= 0])
+        self.objective = program.objective(lp.values) if self._zoom.solve(lp) else math.inf
+
+    @property
+    def output_mw(self) -> Floats:
+        return self.model.output_mw.value(self._lp.values)
+
+    def finish(self) -> Finished:
+        """Call this once."""
+        if self._nudged:
+            self._nudge()
+        duals = self._lp.row_duals()
+        prices = shadow_prices(self.model, duals)
+        values = break_ties(self.model, self._lp, np.concatenate([self._zoom.curved, self._zoom.pieces]))
+        return Finished(self.model, values, duals, self.model._dispatch(values), prices)
+
+    def _nudge(self) -> None:
+        """Where a price is not unique, end on the cost of one more MW, or on the saving from one less if none can come."""
+        lp, more, less = self._lp, self._more, self._less
+        lp.set_bounds(more, _NUDGE_MW, _NUDGE_MW)
+        if lp.solve() == math.inf:
+            refused = ~self._push(more)
+            self._push(less[refused])
+            lp.solve()
+        lp.set_bounds(np.concatenate([more, less]), 0, 0)
+        if lp.solve() == math.inf and lp.solve_afresh() == math.inf:
+            raise ClearingError("the solver lost the dispatch that it had found; look for extreme MW or reactances")
+
+    def _push(self, columns: np.ndarray) -> Bools:
+        """Fix each of these columns at the nudge where that is possible, and otherwise at 0."""
+        lp = self._lp
+        lp.set_bounds(columns, 0, _NUDGE_MW)
+        lp.set_costs(columns, -_NUDGE_REWARD)
+        lp.solve()
+        reached: Bools = lp.values[columns] > 0.99 * _NUDGE_MW
+        lp.set_costs(columns, 0)
+        lp.set_bounds(columns, reached * _NUDGE_MW, reached * _NUDGE_MW)
+        return reached
+
+
+@dataclass(frozen=True)
+class Finished:
+    model: Model
+    values: Floats
+    duals: Floats
+    dispatch: Dispatch
+    prices: Prices
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the relaxed integer columns could as well have been whole."""
+        program, stored = self.model.program, self.model._loads.stored
+        others = program.integer.copy()
+        if "charging" in program.columns:
+            mode = program.columns["charging"].index
+            others[mode[mode >= 0]] = False
+            both_mw = np.minimum(stored.charge_mw.value(self.values), stored.discharge_mw.value(self.values))
+            if (both_mw[mode >= 0] > 1e-7).any():
+                return False
+        values = self.values[np.flatnonzero(others)]
+        return bool((abs(values - values.round()) < 1e-6).all())

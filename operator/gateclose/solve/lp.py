@@ -1,0 +1,177 @@
+"""A program's linear relaxation in HiGHS, kept warm between solves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gateclose._errors import ClearingError
+from gateclose.arrays.base import Bools, Floats, Ints
+from gateclose.model.program import Program, SparseRows
+from gateclose.solve.effort import Watch
+from gateclose.solve.narrow import FIXED, narrow
+
+_Status = highspy.HighsModelStatus
+# Python regains control this often, to notice Ctrl-C and the time limit.
+_ITERATIONS_AT_A_TIME = 20_000
+_NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
+
+
+def new_highs(**options: bool | int | float | str) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS refuses the option {name} = {value!r}")
+    return highs
+
+
+class WarmLp:
+    """HiGHS sees only the columns that were free at the start; every method speaks of the program's columns."""
+
+    def __init__(self, program: Program, rows: SparseRows, lower: Floats, upper: Floats, watch: Watch) -> None:
+        self.program, self.watch = program, watch
+        self.lower, self.upper, self.cost = lower.copy(), upper.copy(), program.cost.copy()
+        self.free = upper - lower > FIXED
+        self.rows = rows.without_columns(~self.free, lower)
+        self.objective = -math.inf
+        self.values = lower.copy()
+        self._position = np.cumsum(self.free, dtype=np.int32) - 1
+        self._batches_seen = len(program._batches)
+        self._highs = new_highs(presolve="off", simplex_scale_strategy=4, simplex_iteration_limit=_ITERATIONS_AT_A_TIME)
+        self.load_into(self._highs)
+
+    @staticmethod
+    def whole(program: Program, watch: Watch) -> WarmLp:
+        return WarmLp(program, SparseRows.join(program._batches), program.lower, program.upper, watch)
+
+    def narrowed(self, lower: Floats, upper: Floats, integer: Bools | None = None) -> WarmLp | None:
+        """A smaller LP within these bounds, or None if they plainly allow no solution."""
+        self.take_new_rows()
+        found = narrow(self.rows, lower, upper, self.program.integer if integer is None else integer)
+        return found and WarmLp(self.program, *found, self.watch)
+
+    def load_into(self, highs: highspy.Highs, integer: Bools | None = None) -> None:
+        free, rows = self.free, self.rows
+        offset = self.program.offset + float(self.cost[~free] @ self.lower[~free])
+        kinds = np.zeros(free.sum(), np.int32) if integer is None else integer[free].astype(np.int32)
+        sizes = len(kinds), len(rows), len(rows.row), int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        columns = self.cost[free], self.lower[free], self.upper[free]
+        status = highs.passModel(*sizes, offset, *columns, rows.lower, rows.upper, *self._matrix(rows), kinds)
+        if status == highspy.HighsStatus.kError:
+            raise ClearingError("the solver refuses the model; look for extremely large MW, prices or coefficients")
+
+    def solve(self, cutoff: float = math.inf) -> float:
+        """The least objective, lazy rows included; infinite if there is no solution below `cutoff`."""
+        self._highs.setOptionValue("objective_bound", cutoff)
+        self.take_new_rows()
+        while self._run():
+            self.values = self.spread(self._highs.getSolution().col_value)
+            self.program._separate(self.values)
+            if not self.take_new_rows():
+                self.objective = self.program.offset + float(self.cost @ self.values)
+                return self.objective
+        self.objective = math.inf
+        return self.objective
+
+    def spread(self, free_values: ArrayLike) -> Floats:
+        values = self.lower.copy()
+        values[self.free] = free_values
+        return values
+
+    def row_duals(self) -> Floats:
+        """By row of the program."""
+        duals = np.zeros(self.program._row_count + 1)
+        if self.free.any():
+            duals[self.rows.origin] = self._highs.getSolution().row_dual
+        return duals[:-1]
+
+    def reduced_costs(self) -> Floats:
+        costs = np.zeros(len(self.free))
+        costs[self.free] = self._highs.getSolution().col_dual
+        return costs
+
+    def set_option(self, name: str, value: int | float) -> None:
+        self._highs.setOptionValue(name, value)
+
+    def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Columns that were fixed from the start stay as they are."""
+        kept = self.free[columns]
+        lower, upper, columns = np.broadcast_to(lower, kept.shape), np.broadcast_to(upper, kept.shape), columns[kept]
+        self.lower[columns], self.upper[columns] = lower[kept], upper[kept]
+        self._highs.changeColsBounds(len(columns), self._position[columns], self.lower[columns], self.upper[columns])
+
+    def set_costs(self, columns: Ints, cost: ArrayLike) -> None:
+        self.cost[columns] = cost
+        columns = columns[self.free[columns]]
+        self._highs.changeColsCost(len(columns), self._position[columns], self.cost[columns])
+
+    def set_row_bounds(self, chosen: Bools, lower: ArrayLike, upper: ArrayLike) -> None:
+        """`chosen` is by row of `self.rows`."""
+        rows = self.rows = replace(
+            self.rows, lower=np.where(chosen, lower, self.rows.lower), upper=np.where(chosen, upper, self.rows.upper)
+        )
+        index = np.flatnonzero(chosen).astype(np.int32)
+        self._highs.changeRowsBounds(len(index), index, rows.lower[index], rows.upper[index])
+
+    def add_rows(self, rows: SparseRows) -> None:
+        rows = rows.without_columns(~self.free, self.lower)
+        self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.row), *self._matrix(rows))
+        self.rows = SparseRows.join([self.rows, rows])
+
+    def activity(self) -> Floats:
+        rows = self.rows
+        return np.bincount(rows.row, rows.coefficient * self.values[rows.column], len(rows)).astype(float)
+
+    def drop_slack_cuts(self) -> None:
+        slack = (self.rows.origin < 0) & (self.activity() > self.rows.lower + 1e-3)
+        if slack.any():
+            self._highs.deleteRows(int(slack.sum()), np.flatnonzero(slack).astype(np.int32))
+            self.rows = self.rows.only(~slack)
+            self.solve()
+
+    def basis(self) -> tuple[highspy.HighsBasis, int]:
+        return self._highs.getBasis(), len(self.rows)
+
+    def restore(self, saved: tuple[highspy.HighsBasis, int]) -> None:
+        """Go back to a saved basis, unless rows have been added since."""
+        if saved[1] == len(self.rows):
+            self._highs.setBasis(saved[0])
+
+    def solve_afresh(self) -> float:
+        """A second opinion on "infeasible": no warm start, and HiGHS's usual scaling."""
+        self._highs.clearSolver()
+        self._highs.setOptionValue("simplex_scale_strategy", 2)
+        return self.solve()
+
+    def _matrix(self, rows: SparseRows) -> tuple[np.ndarray, np.ndarray, Floats]:
+        starts = np.searchsorted(rows.row, np.arange(len(rows))).astype(np.int32)
+        return starts, self._position[rows.column], rows.coefficient
+
+    def take_new_rows(self) -> bool:
+        new, self._batches_seen = self.program._batches[self._batches_seen :], len(self.program._batches)
+        if new:
+            self.add_rows(SparseRows.join(new))
+        return bool(new)
+
+    def _run(self) -> bool:
+        if not self.free.any():
+            return bool((self.rows.lower <= 1e-6).all() and (self.rows.upper >= -1e-6).all())
+        for fallback in ({}, {"simplex_scale_strategy": 2}, {"presolve": "on"}):
+            for name, value in fallback.items():
+                self._highs.clearSolver()
+                self._highs.setOptionValue(name, value)
+            status = _Status.kIterationLimit
+            while status == _Status.kIterationLimit:
+                self.watch.check()
+                self._highs.run()
+                status = self._highs.getModelStatus()
+            if status == _Status.kOptimal or status in _NO_SOLUTION:
+                return status == _Status.kOptimal
+        raise ClearingError(
+            f"the solver stopped with the status {self._highs.modelStatusToString(status)!r}; "
+            "look for MW, prices or reactances that differ by many orders of magnitude"
+        )

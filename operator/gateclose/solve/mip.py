@@ -1,0 +1,82 @@
+"""HiGHS's own MIP solver, for what cuts and diving leave unproven."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import highspy
+
+from gateclose._errors import ClearingError
+from gateclose.arrays.base import Floats
+from gateclose.solve.lp import WarmLp, new_highs
+
+_Status = highspy.HighsModelStatus
+_REPORT_EVERY_S = 0.25
+
+
+@dataclass(frozen=True)
+class MipResult:
+    values: Floats | None
+    bound: float
+    """Infinite if there is no solution at all."""
+
+
+def solve_mip(
+    lp: WarmLp, start: Floats | None, gap: float, threads: int, report: Callable[[float, float], None]
+) -> MipResult:
+    """Solve the rows that `lp` has now. The result may still violate lazy rows."""
+    if not (lp.program.integer & lp.free).any():
+        bound = lp.solve()
+        return MipResult(lp.values if bound < math.inf else None, bound)
+    for presolve in ("on", "off"):
+        highs = new_highs(
+            presolve=presolve,
+            threads=threads,
+            time_limit=max(lp.watch.seconds_left, 0.0),
+            mip_rel_gap=gap,
+            mip_abs_gap=5e-7,
+            mip_feasibility_tolerance=1e-7,
+        )
+        lp.load_into(highs, lp.program.integer)
+        if start is not None:
+            solution = highspy.HighsSolution()
+            solution.col_value = start[lp.free].tolist()
+            highs.setSolution(solution)
+        _run_interruptibly(highs, report)
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in (_Status.kOptimal, _Status.kTimeLimit):
+            found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+            return MipResult(lp.spread(highs.getSolution().col_value) if found else None, info.mip_dual_bound)
+    if status != _Status.kInfeasible:
+        raise ClearingError(f"the solver stopped with the status {highs.modelStatusToString(status)!r}")
+    return MipResult(None, math.inf)
+
+
+def _run_interruptibly(highs: highspy.Highs, report: Callable[[float, float], None]) -> None:
+    """HiGHS works on a thread of its own, so that this one can report progress and take Ctrl-C."""
+    cancelled, done = threading.Event(), threading.Event()
+    latest = [math.inf, -math.inf]
+
+    def look_in(event: highspy.HighsCallbackEvent) -> None:
+        latest[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        if cancelled.is_set():
+            event.interrupt()
+
+    def work() -> None:
+        try:
+            highs.run()
+            highspy.Highs.resetGlobalScheduler(True)
+        finally:
+            done.set()
+
+    highs.cbMipInterrupt.subscribe(look_in)
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while not done.wait(_REPORT_EVERY_S):
+            report(*latest)
+    finally:
+        cancelled.set()
+        done.wait()

@@ -1,0 +1,56 @@
+"""Solve a problem, or say why it has no solution."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from gateclose._errors import ClearingError
+from gateclose.arrays.dispatch import Dispatch
+from gateclose.arrays.prices import Prices
+from gateclose.model.problem import Problem
+from gateclose.solve.diagnose import diagnose
+from gateclose.solve.effort import Effort, OutOfTimeError, Watch
+from gateclose.solve.search import Search
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    dispatch: Dispatch
+    shadow_prices: Prices
+    """The duals of the dispatch, with the commitment fixed."""
+    objective: float
+    bound: float | None
+    """Proven: no schedule has a lower objective."""
+    status: Literal["optimal", "time_limit", "feasible"]
+    """`optimal` is within the gap that was asked for."""
+
+
+def solve(*problems: Problem, effort: Effort | None = None) -> Solution:
+    """Solve the first of these problems that has a solution; list them from the preferred to the loosest.
+
+    Raises ClearingError with the periods, MW and limits at fault in the last, if none has.
+    """
+    effort = effort or Effort()
+    watch = Watch(effort.time_limit_s)
+    for problem in problems:
+        search, out_of_time = Search(problem, effort, watch), False
+        try:
+            search.run()
+        except OutOfTimeError:
+            out_of_time = True
+        if best := search.best:
+            bound = min(search.bound, search.objective) if math.isfinite(search.bound) else None
+            return Solution(
+                problem,
+                best.dispatch,
+                best.prices,
+                search.objective,
+                bound,
+                "optimal" if search.is_proven else "time_limit" if out_of_time else "feasible",
+            )
+        if out_of_time:
+            raise ClearingError(f"no schedule was found within the time limit of {effort.time_limit_s:g} s; raise it")
+    raise diagnose(problems[-1])
