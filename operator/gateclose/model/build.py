@@ -58,7 +58,7 @@ class Model:
 
     def _dispatch(self, values: Floats) -> Dispatch:
         def read(expression: Linear) -> Floats:
-            return np.round(expression.value(values), 9) + 0.0
+            return np.round(expression.value(values), 10) + 0.0
 
         return Dispatch(
             on=self.on.value(values) > 0.5,

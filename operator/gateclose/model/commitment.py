@@ -41,7 +41,10 @@ def add_commitment(program: Program, problem: Problem, count: Ints) -> Commitmen
 
     most_starts = np.minimum(most, size - least_before) * can_start
     most_stops = np.minimum(most_before, size - least) * can_stop
-    least_starts, least_stops = np.clip(least - most_before, 0, most_starts), np.clip(least_before - most, 0, most_stops)
+    least_starts, least_stops = (
+        np.clip(least - most_before, 0, most_starts),
+        np.clip(least_before - most, 0, most_stops),
+    )
     running_cost = problem.running_cost * problem.arrays.period_hours
     commitment = Commitment(
         count=count,

@@ -79,7 +79,9 @@ def _add_storage(program: Program, problem: Problem) -> Stored:
     level = program.add_columns(
         "level", stores.energy_mwh[:, None], lower=np.outer(stores.final_mwh, period == period[-1])
     )
-    gained = (charge * stores.charge_efficiency[:, None] - discharge * (1 / stores.discharge_efficiency[:, None])) * hours
+    gained = (
+        charge * stores.charge_efficiency[:, None] - discharge * (1 / stores.discharge_efficiency[:, None])
+    ) * hours
     initial = np.outer(stores.initial_mwh, period == 0)
     program.add_rows("storage_level", level - level.delayed() - gained, lower=initial, upper=initial)
 

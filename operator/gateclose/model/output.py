@@ -82,7 +82,8 @@ def add_ramps(program: Program, problem: Problem, commitment: Commitment, above:
     rise = np.where(up_binds, units.ramp_up_mw[:, None] - floor_rise, 0)
     fall = np.where(down_binds, units.ramp_down_mw[:, None] + floor_rise, 0)
     first, last = (
-        np.maximum(np.minimum(limit[:, None], units.p_max) - floor, 0) for limit in (units.startup_mw, units.shutdown_mw)
+        np.maximum(np.minimum(limit[:, None], units.p_max) - floor, 0)
+        for limit in (units.startup_mw, units.shutdown_mw)
     )
     lasting = units.min_up_periods[:, None] > 1
     start, next_stop, stays = commitment.start, commitment.stop.delayed(-1), commitment.on - commitment.start

@@ -37,7 +37,9 @@ def add_requirements(program: Program, problem: Problem, awards: Linear) -> Need
 
     price = np.array([problem.reserve_shortage_price.get(name, np.nan) for name in names])[needs.product, None]
     least, most = (0, needs.mw * ~np.isnan(price)) if problem.held is None else [problem.held.reserve_shortage_mw] * 2
-    shortage = program.add_columns("reserve_shortage", most, lower=least, cost=np.nan_to_num(price) * arrays.period_hours)
+    shortage = program.add_columns(
+        "reserve_shortage", most, lower=least, cost=np.nan_to_num(price) * arrays.period_hours
+    )
 
     held_mw = awards.combined(accepts[:, offers.unit, offers.product] * 1.0) + shortage.combined(includes * 1.0)
     need_mw = includes @ needs.mw

@@ -89,7 +89,6 @@ def _add_awards(program: Program, problem: Problem, commitment: Commitment, expl
     most_on, least_on = on.value(program.upper), on.value(program.lower)
     cost = offers.price * arrays.period_hours
     if (held := problem.held) is not None:
-        program.offset += float((held.reserve_mw * cost).sum())
         was_on = held.on[offers.unit]
         standing_by = held.reserve_mw * ~was_on
         return on * standing_by + held.reserve_mw * was_on, (1 - on) * standing_by

@@ -50,7 +50,9 @@ class RoundingCuts:
         return [
             self._as_row(int(period), weights, least)
             for period in np.flatnonzero(fractional.any(axis=0))
-            for weights, least in self._best(int(period), shares[:, period], relief[period], references, most_per_period)
+            for weights, least in self._best(
+                int(period), shares[:, period], relief[period], references, most_per_period
+            )
         ]
 
     def _best(

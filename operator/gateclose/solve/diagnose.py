@@ -102,7 +102,9 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
             "the ramp, start-up or shut-down limit or reserve of {}": on & ~at_top,
             "the minimum times, minimum output or availability that keep {} off": ~on,
         }
-    limits = [text.format(_named(units.names, held & matters)) for text, held in by_unit.items() if (held & matters).any()]
+    limits = [
+        text.format(_named(units.names, held & matters)) for text, held in by_unit.items() if (held & matters).any()
+    ]
     branches = ("line", arrays.lines, prices.line), ("link", arrays.links, prices.link)
     for kind, table, shadow in (*branches, ("interface", arrays.interfaces, prices.interface)):
         if shadow is not None and (shadow[:, t] > _SOME).any():
@@ -128,7 +130,9 @@ def _stuck_units(problem: Problem) -> str:
         least = np.maximum(least - units.ramp_down_mw, supply.floor_mw[:, t])
         most = np.minimum(most + units.ramp_up_mw, supply.top_mw[:, t])
         if (stuck := problem.must_be_on[:, t] & (least > most + _SOME)).any():
-            return f"in period {t + 1}, {_named(units.names, stuck)} must be on but cannot ramp to within p_min and p_max"
+            return (
+                f"in period {t + 1}, {_named(units.names, stuck)} must be on but cannot ramp to within p_min and p_max"
+            )
         free = ~problem.must_be_on[:, t]
         least, most = np.where(free, -np.inf, least), np.where(free, np.inf, most)
     return (

@@ -58,7 +58,13 @@ class WarmLp:
         free, rows = self.free, self.rows
         offset = self.program.offset + float(self.cost[~free] @ self.lower[~free])
         kinds = np.zeros(free.sum(), np.int32) if integer is None else integer[free].astype(np.int32)
-        sizes = len(kinds), len(rows), len(rows.row), int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        sizes = (
+            len(kinds),
+            len(rows),
+            len(rows.row),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+        )
         columns = self.cost[free], self.lower[free], self.upper[free]
         status = highs.passModel(*sizes, offset, *columns, rows.lower, rows.upper, *self._matrix(rows), kinds)
         if status == highspy.HighsStatus.kError:

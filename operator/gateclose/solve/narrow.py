@@ -17,7 +17,11 @@ def narrow(rows: SparseRows, lower: Floats, upper: Floats, integer: Bools) -> tu
     for passes_left in range(_MOST_PASSES, -1, -1):
         rows = rows.without_columns(upper - lower <= FIXED, lower)
         least, most = _activity(rows, lower, upper)
-        if (least > rows.upper + _BROKEN).any() or (most < rows.lower - _BROKEN).any() or (lower > upper + _BROKEN).any():
+        if (
+            (least > rows.upper + _BROKEN).any()
+            or (most < rows.lower - _BROKEN).any()
+            or (lower > upper + _BROKEN).any()
+        ):
             return None
         has_terms = np.bincount(rows.row, minlength=len(rows)) > 0
         live = has_terms & ((least < rows.lower - FIXED) | (most > rows.upper + FIXED))

@@ -178,7 +178,9 @@ class _Attempt:
         if values is None:
             return
         model, commitment = self._model, self._model._commitment
-        counts = (block.value(values).round().astype(np.intp) for block in (commitment.on, commitment.start, commitment.stop))
+        counts = (
+            block.value(values).round().astype(np.intp) for block in (commitment.on, commitment.start, commitment.stop)
+        )
         on = split(model.problem.arrays.units, self._representative, *counts)
         whole = {
             name: block.value(values).round()

@@ -50,10 +50,16 @@ class Zoom:
 
     def __init__(self, program: Program) -> None:
         self.curved = curved = np.flatnonzero(program.curvature > 0)
-        self._lower, self._upper, self._curvature = program.lower[curved], program.upper[curved], program.curvature[curved]
+        self._lower, self._upper, self._curvature = (
+            program.lower[curved],
+            program.upper[curved],
+            program.curvature[curved],
+        )
         pieces = program.add_columns("piece", np.ones((len(curved), len(_OFFSETS) - 1)))
         self.pieces = pieces.index.ravel()
-        program.add_rows("pieces", Columns(curved, self._lower) - pieces.sum(axis=1), lower=self._lower, upper=self._lower)
+        program.add_rows(
+            "pieces", Columns(curved, self._lower) - pieces.sum(axis=1), lower=self._lower, upper=self._lower
+        )
 
     def solve(self, lp: WarmLp) -> bool:
         """Says whether there is a solution."""

@@ -97,7 +97,9 @@ def _tied_blocks(model: Model, face: WarmLp) -> tuple[Ints, Floats, Ints]:
         free = np.append(face.free, False)[index]
         columns.append(index[free])
         widths.append(width[free])
-        keys.append(np.column_stack([np.full(free.sum(), kind), np.nonzero(free)[1], program.cost[index[free]].round(9)]))
+        keys.append(
+            np.column_stack([np.full(free.sum(), kind), np.nonzero(free)[1], program.cost[index[free]].round(9)])
+        )
     _, tie, size = np.unique(np.concatenate(keys), axis=0, return_inverse=True, return_counts=True)
     tied = size[tie] > 1
     return np.concatenate(columns)[tied], np.concatenate(widths)[tied], np.unique(tie[tied], return_inverse=True)[1]

@@ -1,0 +1,3 @@
+from gateclose.cli import main
+
+main()

@@ -1,0 +1,154 @@
+"""Running a day, and reading a run, from Python."""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gateclose._errors import InputError, suggest
+from gateclose.audit.audit import audit
+from gateclose.audit.findings import AuditReport
+from gateclose.case.case import Case
+from gateclose.market import loading
+from gateclose.market.registry import Registry
+from gateclose.record import folder
+from gateclose.record.layout import JOURNAL, TABLES
+from gateclose.record.publish import publish
+from gateclose.timeline.schedule import resolve
+from gateclose.timeline.schedule_files import read_layers
+from gateclose.timeline.timeline import Timeline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["AuditReport", "Case", "Run", "load_case", "open_run", "run"]
+
+
+def run(
+    case: str | Path | Mapping[str, Any] | Case = "rts24",
+    schedule: str | Path | Mapping[str, Any] = "nodal",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    date: dt.date | str | None = None,
+    out: str | Path | None = None,
+    plugins: Iterable[object] = (),
+) -> Run:
+    """Play one market day.
+
+    `case` is a path, an embedded case's name, a Case, or a dict in the JSON container's shape. `schedule` is a shipped
+    schedule's name, a path, or a dict in the TOML file's shape; `overrides` sets keys such as "clearing.gap".
+    The run folder is written only if `out` is given. `plugins` are modules or objects with hooks, used beside the
+    installed ones.
+    """
+    if out is not None:
+        folder.check_free(Path(out))
+    plugins = tuple(plugins)
+    registry = Registry(plugins)
+    resolved = resolve(read_layers(schedule, overrides or {}), registry)
+    timeline = Timeline(loading.load_case(case, _as_date(date), registry), resolved, registry)
+    timeline.play()
+    result = Run(publish(timeline), None, plugins)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def load_case(
+    case: str | Path | Mapping[str, Any] = "rts24", *, date: dt.date | str | None = None, plugins: Iterable[object] = ()
+) -> Case:
+    """Read and validate a case. Raises InputError, whose `problems` lists everything that is wrong."""
+    return loading.load_case(case, _as_date(date), Registry(plugins))
+
+
+def open_run(path: str | Path, *, plugins: Iterable[object] = ()) -> Run:
+    """Open a run folder."""
+    return Run(folder.read_folder(Path(path)), Path(path), tuple(plugins))
+
+
+class Run:
+    """The record of one day. Get one from `run` or `open_run`. Each table is a new DataFrame of its CSV file."""
+
+    def __init__(self, _files: Mapping[str, bytes], _path: Path | None, _plugins: tuple[object, ...]) -> None:
+        self._files, self._plugins = _files, _plugins
+        self.path = _path
+        """Where the run was last saved, or opened from."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return folder.read_json_file(self._files, "summary.json")
+
+    @property
+    def events(self) -> list[dict[str, Any]]:
+        """The journal."""
+        return [json.loads(line) for line in self._files[JOURNAL].splitlines()]
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        return self.table("dispatch")
+
+    @property
+    def adjustments(self) -> pd.DataFrame:
+        return self.table("adjustments")
+
+    @property
+    def served(self) -> pd.DataFrame:
+        return self.table("served")
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        return self.table("prices")
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        return self.table("flows")
+
+    @property
+    def reserves(self) -> pd.DataFrame:
+        return self.table("reserves")
+
+    @property
+    def reserve_prices(self) -> pd.DataFrame:
+        return self.table("reserve_prices")
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """Quantities, prices and amounts are Decimals, so sums are exact."""
+        return self.table("ledger")
+
+    def table(self, name: str) -> pd.DataFrame:
+        import pandas as pd
+
+        if name not in TABLES:
+            raise InputError(f"a run has no table {name!r}; {suggest(name, TABLES)}")
+        frame = pd.DataFrame(folder.read_table(self._files, name), columns=list(TABLES[name]))
+        kinds = {int: "Int64" if name == "ledger" else "int64", float: "float64"}
+        return frame.astype({column: kinds[kind] for column, kind in TABLES[name].items() if kind in kinds})
+
+    def audit(self) -> AuditReport:
+        """Check the run from its files alone."""
+        return audit(self._files, Registry(self._plugins))
+
+    def save(self, path: str | Path | None = None) -> Path:
+        """Write the run folder, by default as a new one under ./runs. Nothing is ever overwritten."""
+        if path is None:
+            summary = self.summary
+            self.path = folder.write_new_folder(
+                self._files, Path("runs"), summary["case"], summary["date"], summary["schedule"]
+            )
+        else:
+            folder.write_folder(self._files, Path(path))
+            self.path = Path(path)
+        return self.path
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.summary.get('case')} under {self.summary.get('schedule')}>"
+
+
+def _as_date(date: dt.date | str | None) -> dt.date | None:
+    try:
+        return None if date is None else dt.datetime.fromisoformat(str(date)).date()
+    except ValueError:
+        raise InputError(f"{date!r} is not a date; write it as YYYY-MM-DD") from None

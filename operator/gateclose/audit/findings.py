@@ -1,0 +1,49 @@
+"""What an audit finds."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    record: str
+    """Where to look, such as `ledger.csv, entry 12`."""
+    message: str
+    expected: float | None = None
+    found: float | None = None
+    mechanism: str | None = None
+    severity: Literal["fault", "note", "unverified"] = "fault"
+
+    def __str__(self) -> str:
+        figures = [
+            f"{name} {_plain(value)}"
+            for name, value in (("expected", self.expected), ("found", self.found))
+            if value is not None
+        ]
+        details = "; ".join(filter(None, [", ".join(figures), self.mechanism]))
+        return f"{self.check}: {self.record}: {self.message}" + (f" ({details})" if details else "")
+
+
+def _plain(value: float) -> str:
+    return f"{round(value, 6) + 0:,.6f}".rstrip("0").rstrip(".")
+
+
+@dataclass(frozen=True)
+class AuditReport:
+    checks: tuple[str, ...]
+    """The checks that ran."""
+    faults: tuple[Finding, ...]
+    notes: tuple[Finding, ...]
+    """Limits that are breached, but that no mechanism promised to keep."""
+    unverified: tuple[Finding, ...]
+    """Charges that no installed check can recompute."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"passed": self.passed, **asdict(self)}

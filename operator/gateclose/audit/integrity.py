@@ -1,0 +1,64 @@
+"""The folder is as it was written, and whole."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from gateclose.audit.findings import Finding
+from gateclose.audit.published import PublishedDay
+from gateclose.record.layout import JOURNAL, TABLES
+
+
+def check_journal(files: Mapping[str, bytes]) -> Iterator[Finding]:
+    """Each line holds the hash of the one before, and the last holds the hash of every other file."""
+    previous, event = "0" * 64, None
+    for number, line in enumerate(files.get(JOURNAL, b"").splitlines(), 1):
+        try:
+            event = json.loads(line)
+            linked = event["previous_hash"] == previous
+        except (ValueError, KeyError, TypeError, RecursionError):
+            event, linked = None, False
+        if not linked:
+            yield Finding("journal.chain", f"{JOURNAL}, line {number}", "does not follow from the line before")
+        previous = hashlib.sha256(line).hexdigest()
+    try:
+        sealed = dict(event["data"]["files"]) if event and event["kind"] == "day_closed" else None
+    except (ValueError, KeyError, TypeError):
+        sealed = None
+    if not sealed:
+        yield Finding("journal.seal", JOURNAL, "is missing, or does not end by sealing the day")
+    for name, digest in (sealed or {}).items():
+        if name not in files:
+            yield Finding("journal.seal", name, "is missing")
+        elif hashlib.sha256(files[name]).hexdigest() != digest:
+            yield Finding("journal.seal", name, "has changed since the day was sealed")
+
+
+def check_tables(day: PublishedDay) -> Iterator[Finding]:
+    """Every row speaks of the case, and the tables that list every resource do so once a period."""
+    case, periods = day.case, range(1, day.case.periods + 1)
+    lines = [line.line for line in case.lines if line.in_service] + [link.link for link in case.links]
+    names = {
+        "unit": {unit.unit for unit in case.units} | {store.storage for store in case.storage},
+        "demand": {row.demand for row in case.demands},
+        "bus": {bus.bus for bus in case.buses},
+        "line": {*lines, *(row.interface for row in case.interfaces)},
+        "product": {product.product for product in case.products},
+        "event": {stage.event for stage in day.stages()},
+        "period": {*periods, None},
+    }
+    for table, columns in TABLES.items():
+        for column in names.keys() & columns.keys():
+            for name in sorted({row[column] for row in day.rows(table)} - names[column]):
+                yield Finding("tables.complete", f"{table}.csv", f"the day has no {column} {name!r}")
+    listings = {"dispatch": "unit", "served": "demand", "flows": "line", "prices": "bus", "voltages": "bus"}
+    for table, column in listings.items():
+        counts = Counter((row[column], row["period"]) for row in day.rows(table))
+        optional = table == "voltages" or (table == "prices" and not day.stages("pricing"))
+        for name in sorted(map(str, names[column])) if counts or not optional else ():
+            for period in (period for period in periods if counts[name, period] != 1):
+                message = f"{column} {name} should have one row for period {period}"
+                yield Finding("tables.complete", f"{table}.csv", message, 1, counts[name, period])

@@ -1,0 +1,175 @@
+"""A run folder as the audit sees it: published figures and the bids that stood, and nothing of the solver's."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from gateclose._errors import InputError
+from gateclose.audit.findings import Finding
+from gateclose.audit.offers import UnitOffer
+from gateclose.case.case import by_period
+from gateclose.case.draft import CaseData
+from gateclose.case.validate import validate
+from gateclose.record.folder import read_json_file, read_table
+from gateclose.record.layout import JOURNAL, TABLES
+
+Series = dict[Any, list[float]]
+
+
+@dataclass(frozen=True)
+class PlayedStage:
+    event: str
+    stage: str
+    rule: str
+    options: Mapping[str, Any]
+    result: Mapping[str, Any]
+
+    def __str__(self) -> str:
+        return f"{self.event} by {self.rule}"
+
+
+class Due(NamedTuple):
+    """What a resource should receive. `slack` allows for the six decimals of the figures behind it."""
+
+    role: str
+    resource: str
+    period: int | None
+    amount: float
+    slack: float = 0.0
+
+
+class PublishedDay:
+    """Lists by period start at index 0; a `period` counts from 1."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        """Raises InputError if a file cannot be read."""
+        self.summary = read_json_file(files, "summary.json")
+        in_force = read_json_file(files, "case.json") | read_json_file(files, "bids.json")
+        self.case = validate(CaseData(in_force), "case.json")
+        self._tables = {name: read_table(files, name) for name in TABLES}
+        try:
+            self.events: list[dict[str, Any]] = [json.loads(line) for line in files[JOURNAL].splitlines()]
+            options = {e["data"]["event"]: e["data"]["options"] for e in self.events if e["kind"] == "stage_started"}
+            self._stages = [
+                PlayedStage(data["event"], data["stage"], data["rule"], options[data["event"]], data)
+                for data in (event["data"] for event in self.events if event["kind"] == "stage_finished")
+            ]
+        except (KeyError, TypeError, ValueError):
+            raise InputError("does not tell the stages of a day", JOURNAL) from None
+
+    def rows(self, table: str) -> list[dict[str, Any]]:
+        return self._tables[table]
+
+    def series(self, table: str, value: str, *keys: str) -> Series:
+        """A column by period, for each key (a tuple, if there are several). A missing row counts as 0."""
+        found: Series = defaultdict(lambda: [0.0] * self.case.periods)
+        for row in self.rows(table):
+            found[row[keys[0]] if len(keys) == 1 else tuple(row[key] for key in keys)][row["period"] - 1] += row[value]
+        return found
+
+    def stages(self, stage: str | None = None, rule: str | None = None) -> list[PlayedStage]:
+        return [played for played in self._stages if stage in (None, played.stage) and rule in (None, played.rule)]
+
+    def schedule_after(self, stage: PlayedStage) -> tuple[Series, Series]:
+        """Status and MW by unit and storage as they stood after a stage: the final ones, less later adjustments."""
+        later = {played.event for played in self._stages[self._stages.index(stage) + 1 :]}
+        on, mw = self.series("dispatch", "on", "unit"), self.series("dispatch", "mw", "unit")
+        for row in self.rows("adjustments"):
+            if row["event"] in later:
+                on[row["unit"]][row["period"] - 1] -= row["started"]
+                mw[row["unit"]][row["period"] - 1] -= row["mw"]
+        return on, mw
+
+    @cached_property
+    def units(self) -> dict[str, UnitOffer]:
+        case = self.case
+        blocks = by_period(case.offers, lambda row: row.unit, case.periods)
+        limits = by_period(case.availability, lambda row: row.unit, case.periods)
+        tiers = defaultdict(list)
+        for tier in case.startups:
+            tiers[tier.unit].append(tier)
+        none: list[list[Any]] = [[]] * case.periods
+        return {
+            unit.unit: UnitOffer(
+                unit, blocks.get(unit.unit, none), limits.get(unit.unit, none), tiers[unit.unit], case.period_hours
+            )
+            for unit in case.units
+        }
+
+    @cached_property
+    def offered_costs(self) -> dict[str, tuple[float, float]]:
+        """By unit: the as-offered cost of the final schedule, and the slack in it."""
+        on, mw = self.series("dispatch", "on", "unit"), self.series("dispatch", "mw", "unit")
+        costs, slack = {}, defaultdict[str, float](float)
+        for name, offer in self.units.items():
+            running = [t for t, status in enumerate(on[name]) if status]
+            costs[name] = sum(offer.commitment_costs([bool(status) for status in on[name]]))
+            costs[name] += sum(offer.energy_cost(t, mw[name][t]) for t in running)
+            slack[name] = sum(
+                abs(offer.energy_cost(t, mw[name][t] + 1e-6) - offer.energy_cost(t, mw[name][t] - 1e-6))
+                for t in running
+            )
+        offers = by_period(self.case.reserve_offers, lambda row: (row.unit, row.product), self.case.periods)
+        for award in self.rows("reserves"):
+            left, key = award["mw"], (award["unit"], award["product"])
+            for block in sorted(offers[key][award["period"] - 1] if key in offers else [], key=lambda row: row.price):
+                costs[block.unit] += min(left, block.mw) * block.price * self.case.period_hours
+                slack[block.unit] += abs(block.price) * self.case.period_hours * 1e-6
+                left = max(left - block.mw, 0)
+        return {name: (cost, slack[name]) for name, cost in costs.items()}
+
+    def postings(self, stage: PlayedStage, charge: str) -> list[dict[str, Any]]:
+        return [row for row in self.rows("ledger") if row["event"] == stage.event and row["charge"] == charge]
+
+    def postings_before(self, stage: PlayedStage) -> list[dict[str, Any]]:
+        earlier = {played.event for played in self._stages[: self._stages.index(stage)]}
+        return [row for row in self.rows("ledger") if row["event"] in earlier]
+
+    def demand_shares(self, amount: float | Decimal, period: int | None) -> Iterator[Due]:
+        """An amount shared by the period's positive MWh served, or by the day's if it has none."""
+        weights = {name: max(day[period - 1], 0) for name, day in self._served.items()} if period else {}
+        if not any(weights.values()):
+            weights = {name: sum(max(mw, 0) for mw in day) for name, day in self._served.items()}
+        whole = sum(weights.values())
+        for name, weight in weights.items() if whole else ():
+            slack = (
+                abs(float(amount)) / whole * 2e-6 * (len(weights) + self.case.periods) / min(self.case.period_hours, 1)
+            )
+            yield Due("demand", name, period, float(amount) * weight / whole, slack)
+
+    def reconcile(self, check: str, stage: PlayedStage, charge: str, dues: Iterable[Due]) -> Iterator[Finding]:
+        """Compare a stage's postings with what is due. Each due may be out by less than a cent, from rounding."""
+        expected, allowed = defaultdict[Any, float](float), defaultdict[Any, float](float)
+        for due in dues:
+            expected[due[:3]] += due.amount
+            allowed[due[:3]] += 0.00999999 * bool(due.amount) + due.slack
+        found, entry = defaultdict[Any, float](float), {}
+        for row in self.postings(stage, charge):
+            if row["role"] != "operator":
+                key = row["role"], row["resource"], row["period"]
+                found[key] += float(row["amount"])
+                entry[key] = f", entry {row['entry']}"
+        for key in expected | found:
+            if abs(expected[key] - found[key]) > allowed[key] + 1e-9 * max(abs(found[key]), 1):
+                role, resource, period = key
+                message = f"the {charge} amount for {role} {resource}{f' in period {period}' * bool(period)} is wrong"
+                yield Finding(check, f"ledger.csv{entry.get(key, '')}", message, expected[key], found[key], str(stage))
+
+    def breach(self, limit: str, check: str, record: str, message: str, expected: float, found: float) -> Finding:
+        """A fault if the last mechanism to change the dispatch says that it enforces this limit, and else a note."""
+        changers = [stage for stage in self._stages if stage.result["changed_dispatch"]]
+        # A later rule that enforces the limit and sees nothing to change vouches for the schedule too.
+        for stage in reversed(self._stages[self._stages.index(changers[-1]) :]):
+            if limit in stage.result["enforces"]:
+                return Finding(check, record, message, expected, found, str(stage))
+        return Finding(check, record, message, expected, found, f"{changers[-1]} does not enforce it", "note")
+
+    @cached_property
+    def _served(self) -> Series:
+        return self.series("served", "mw", "demand")

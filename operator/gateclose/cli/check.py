@@ -1,0 +1,31 @@
+"""gateclose check"""
+
+from __future__ import annotations
+
+from gateclose.cli.output import CaseArgument, DateOption, JsonOption, mode, say, say_columns, say_json
+
+
+def check(case: CaseArgument, date: DateOption = None, as_json: JsonOption = False) -> None:
+    """List every problem in a case, with its table, row and column."""
+    mode.as_json = as_json
+    from gateclose._api import load_case
+    from gateclose.case.rows import TABLES
+
+    loaded = load_case(case, date=date)
+    rows = {table: len(getattr(loaded, table)) for table in TABLES if getattr(loaded, table)}
+    if as_json:
+        say_json(
+            {
+                "status": "ok",
+                "case": loaded.settings.name,
+                "periods": loaded.periods,
+                "rows": rows,
+                "notes": loaded.notes,
+            }
+        )
+        return
+    periods = f"{loaded.periods} period{'s' * (loaded.periods > 1)} of {loaded.settings.period_minutes:g} minutes"
+    say(f"{loaded.settings.name} has no problems. It has {periods}, and these rows:")
+    say_columns(((table, f"{count:,}") for table, count in rows.items()), "<>")
+    for note in loaded.notes:
+        say(f"note: {note}")

@@ -1,0 +1,103 @@
+"""The timeline on standard error as it advances, with the gap during a long solve."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import structlog
+
+from gateclose.cli.output import plain, say_aside
+from gateclose.market.day import Day, Event
+from gateclose.market.hooks import hookimpl
+from gateclose.solve.effort import Progress, listener
+
+_ROUTINE = ("bid_accepted", "stage_started", "day_closed")
+_MOST_OF_A_KIND = 5
+_LOG_EVERY_S = 10
+
+
+class Narrator:
+    day: Day
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._stage, self._progress, self._since = "reading the case", "", time.monotonic()
+        self._kind, self._repeats = "", 0
+
+    @hookimpl
+    def gateclose_observe_event(self, event: Event, day: Day) -> None:
+        self.day = day
+        if event.kind == "stage_started":
+            self._stage, self._progress, self._since = f"{event.time:<9}  {event.message}", "", time.monotonic()
+        if self._quiet or event.kind == "bid_accepted":
+            return
+        if event.kind != self._kind:
+            if self._repeats > _MOST_OF_A_KIND:
+                say_aside(f"{'':<9}    and {self._repeats - _MOST_OF_A_KIND} more like these, in the journal")
+            self._kind, self._repeats = event.kind, 0
+        self._repeats += 1
+        if event.kind not in _ROUTINE and self._repeats <= _MOST_OF_A_KIND:
+            aside = event.kind == "input_note" or ("event" in event.data and event.kind != "stage_finished")
+            say_aside(f"{'':<9}    {event.message}" if aside else f"{event.time:<9}  {event.message}")
+
+    def hear(self, progress: Progress) -> None:
+        objective, bound = progress.objective, progress.bound
+        figures = [
+            f"{name} {value:,.0f}" for name, value in (("best", objective), ("bound", bound)) if value is not None
+        ]
+        if objective and bound is not None:
+            figures.append(f"gap {max(objective - bound, 0) / abs(objective):.3%}")
+        self._progress = ": " + ", ".join([progress.step, *figures])
+
+    def status(self) -> str:
+        return plain(f"{self._stage}{self._progress} ({time.monotonic() - self._since:.0f} s)")
+
+    def log_while(self, finished: threading.Event) -> None:
+        while not finished.wait(_LOG_EVERY_S):
+            say_aside(self.status())
+
+
+@contextmanager
+def narrated(quiet: bool, verbose: bool) -> Iterator[Narrator]:
+    """A terminal gets one line that changes in place, and a log a new line now and then."""
+    narrator = Narrator(quiet or verbose)
+    with ExitStack() as stack:
+        stack.callback(listener.reset, listener.set(narrator.hear))
+        stack.enter_context(_logs(verbose))
+        if sys.stderr.isatty() and not (quiet or verbose):
+            from rich.console import Console
+            from rich.live import Live
+            from rich.text import Text
+
+            console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+            stack.enter_context(
+                Live(console=console, get_renderable=lambda: Text(narrator.status(), "dim"), transient=True)
+            )
+        elif not quiet:
+            finished = threading.Event()
+            stack.callback(finished.set)
+            threading.Thread(target=narrator.log_while, args=[finished], daemon=True).start()
+        yield narrator
+
+
+@contextmanager
+def _logs(verbose: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("gateclose"), logging.StreamHandler()
+    steps: list[structlog.typing.Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper("iso"),
+        structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+        structlog.processors.JSONRenderer(),
+    ]
+    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processors=steps))
+    logger.setLevel(logging.DEBUG if verbose else logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

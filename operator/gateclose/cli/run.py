@@ -1,0 +1,54 @@
+"""gateclose run"""
+
+from __future__ import annotations
+
+import contextlib
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateclose.cli.output import CaseArgument, DateOption, JsonOption, mode, say, say_aside, say_json
+
+
+def run(
+    case: CaseArgument = "rts24",
+    schedule: Annotated[str, typer.Option(metavar="NAME|FILE", help="The market's rules and timeline.")] = "nodal",
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in clearing.gap=0.01.")
+    ] = None,
+    date: DateOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. By default, a new one in runs/.")
+    ] = None,
+    as_json: JsonOption = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Do not show the timeline.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log as JSON lines, and show tracebacks.")] = False,
+) -> None:
+    """Play one market day, from the bid window to settlement, and write its run folder."""
+    mode.as_json, mode.verbose = as_json, verbose
+    from gateclose import _api
+    from gateclose.cli.progress import narrated
+    from gateclose.cli.summary import say_summary
+    from gateclose.record.folder import check_free
+    from gateclose.timeline.schedule_files import parse_override
+
+    keys = dict(map(parse_override, overrides or []))
+    if out is None:
+        check_free(Path("runs", ".new"))
+    try:
+        # Whatever a plugin prints must not spoil the JSON.
+        with contextlib.redirect_stdout(sys.stderr), narrated(quiet, verbose) as narrator:
+            result = _api.run(case, schedule, overrides=keys, date=date, out=out, plugins=[narrator])
+        path = result.path or result.save()
+    except KeyboardInterrupt:
+        say_aside("Interrupted. Nothing is left half written.")
+        raise
+    if as_json:
+        say_json(result.summary)
+        say_aside(f"Written to {path}")
+    else:
+        say_summary(result.summary, narrator.day)
+        say(f"\nWritten to {path}. To check it: gateclose audit {shlex.quote(str(path))}")

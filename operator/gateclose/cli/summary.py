@@ -1,0 +1,82 @@
+"""The few lines that end a run: prices, costs, and who pays."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from decimal import Decimal
+from typing import Any
+
+from gateclose.cli.output import say, say_columns
+from gateclose.market.day import Day
+from gateclose.market.ledger import CHARGES
+from gateclose.timeline.reports import congested
+
+_GROUPS = {
+    "demand": "consumers",
+    "unit": "producers",
+    "storage": "producers",
+    "right": "rights",
+    "operator": "operator",
+}
+_MOST_OWNERS = 8
+
+
+def say_summary(summary: dict[str, Any], day: Day) -> None:
+    currency = f" {summary['currency']}" if summary["currency"] else ""
+    proof = "with no proven bound" if summary["gap"] is None else f"cleared within {summary['gap']:.3%} of the optimum"
+    stopped = ", when the time limit stopped the search" * (summary["status"] == "time_limit")
+    served_mwh = day.dispatch.served_mw.sum() * day.arrays.period_hours
+    extras = [(summary["losses_mwh"], "lost"), (summary["shortage_mwh"], "unserved")]
+    lines = [
+        (
+            "Energy",
+            f"{served_mwh:,.1f} MWh served" + "".join(f", {mwh:,.1f} MWh {what}" for mwh, what in extras if mwh),
+        ),
+        *_prices(day, currency),
+        ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}, {proof}{stopped}"),
+    ]
+    say()
+    say_columns(lines, "<<")
+    if day.ledger:
+        _say_money(day)
+
+
+def _prices(day: Day, currency: str) -> list[tuple[str, str]]:
+    if day._prices is None:
+        return []
+    price, served = day.prices.bus, day.dispatch.served_mw.clip(0)
+    low, high = price.min().round(2) + 0, price.max().round(2) + 0
+    text = f"{low:,.2f}{currency} per MWh" if low == high else f"{low:,.2f} to {high:,.2f}{currency} per MWh"
+    if low < high and served.any():
+        text += f"; {(price[day.arrays.demands.bus] * served).sum() / served.sum():,.2f} weighted by demand"
+    return [("Prices", text), *([("Congested", binding)] if (binding := congested(day)) else [])]
+
+
+def _say_money(day: Day) -> None:
+    by_group: dict[str, dict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+    by_owner: dict[str, Decimal] = defaultdict(Decimal)
+    for entry in day.ledger:
+        for posting in entry.postings:
+            by_group[_GROUPS[posting.account.role]][posting.charge] += posting.amount
+            if posting.account.role != "operator":
+                by_owner[posting.account.party] += posting.amount
+    groups = [group for group in dict.fromkeys(_GROUPS.values()) if any(by_group[group].values())]
+    if not groups:
+        return
+    charges = [charge for charge in CHARGES if any(by_group[group][charge] for group in groups)]
+    table = [["Received (paid is negative)", *groups]]
+    table += [[charge, *(_money(by_group[group][charge]) for group in groups)] for charge in charges]
+    table.append(["net", *(_money(sum(by_group[group].values(), Decimal())) for group in groups)])
+    say()
+    say_columns(table, "<" + ">" * len(groups))
+    largest = sorted(by_owner, key=lambda owner: -abs(by_owner[owner]))[:_MOST_OWNERS]
+    title = "By owner" if len(largest) == len(by_owner) else f"By owner, the largest of {len(by_owner)}"
+    say()
+    say_columns(
+        [(title, "net"), *((owner, _money(by_owner[owner])) for owner in sorted(largest, key=by_owner.__getitem__))],
+        "<>",
+    )
+
+
+def _money(amount: Decimal) -> str:
+    return f"{amount:,.2f}"

@@ -1,0 +1,66 @@
+"""What mechanisms return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from gateclose.arrays.dispatch import Dispatch
+from gateclose.arrays.prices import Prices
+from gateclose.case.case import Case
+from gateclose.market.ledger import Transaction
+
+if TYPE_CHECKING:
+    from gateclose.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that users should hear. It becomes an event of its own."""
+
+    message: str
+    kind: str = "notice"
+    data: Mapping[str, Any] = field(default_factory=dict)
+    """Anything that JSON can hold."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """All that a settlement method returns, and the part that every other result shares."""
+
+    notices: Sequence[Notice] = ()
+    transactions: Sequence[Transaction] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Clearing(Outcome):
+    dispatch: Dispatch
+    objective: float
+    bound: float | None = None
+    """Only if it is proven."""
+    status: Literal["optimal", "time_limit", "feasible"] = "feasible"
+    shadow_prices: Prices | None = None
+    substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The substitution rule's answer, if reserves were bought under one."""
+    problem: Problem | None = None
+    """What was solved, for a pricing rule to fix or relax."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pricing(Outcome):
+    prices: Prices
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correction(Outcome):
+    """A new schedule after clearing. Its transactions pay for the change."""
+
+    dispatch: Dispatch
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Amendment(Outcome):
+    """New bids or limits, from a stage that runs between gate closure and clearing."""
+
+    case: Case

@@ -1,0 +1,86 @@
+"""Everything that a plugin needs to offer a mechanism. The optimiser is apart, in `gateclose.toolkit`."""
+
+from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.case_arrays import CaseArrays
+from gateclose.arrays.curves import Curves
+from gateclose.arrays.dispatch import AcState, Dispatch
+from gateclose.arrays.prices import Prices
+from gateclose.audit.findings import Finding
+from gateclose.audit.published import Due, PlayedStage, PublishedDay
+from gateclose.case.bids import Submission
+from gateclose.case.case import by_period
+from gateclose.case.draft import CaseData
+from gateclose.case.files import read_json, read_text
+from gateclose.case.rows import Product
+from gateclose.market.day import Day, Event
+from gateclose.market.hooks import hookimpl
+from gateclose.market.ledger import SURPLUS, Account, Charge, Posting, Transaction, cents, priced, shared, total
+from gateclose.market.mechanisms import (
+    LIMITS,
+    AuditCheck,
+    BidRule,
+    CaseReader,
+    ClearingRule,
+    Limit,
+    LossRule,
+    Options,
+    PricingRule,
+    RedispatchRule,
+    SettlementMethod,
+    Stage,
+    SubstitutionName,
+    SubstitutionRule,
+)
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing
+
+__all__ = [
+    "LIMITS",
+    "SURPLUS",
+    "AcState",
+    "Account",
+    "Amendment",
+    "AuditCheck",
+    "BidRule",
+    "Bools",
+    "CaseArrays",
+    "CaseData",
+    "CaseReader",
+    "Charge",
+    "Clearing",
+    "ClearingRule",
+    "Correction",
+    "Curves",
+    "Day",
+    "Dispatch",
+    "Due",
+    "Event",
+    "Finding",
+    "Floats",
+    "Limit",
+    "LossRule",
+    "Notice",
+    "Options",
+    "Outcome",
+    "PlayedStage",
+    "Posting",
+    "Prices",
+    "Pricing",
+    "PricingRule",
+    "Product",
+    "PublishedDay",
+    "RedispatchRule",
+    "SettlementMethod",
+    "Stage",
+    "Submission",
+    "SubstitutionName",
+    "SubstitutionRule",
+    "Transaction",
+    "by_period",
+    "cents",
+    "hookimpl",
+    "priced",
+    "read_json",
+    "read_text",
+    "shared",
+    "total",
+]

@@ -1,0 +1,49 @@
+"""The files of a run folder, and the type of each column."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+
+FORMAT = 1
+JOURNAL = "journal.jsonl"
+
+TABLES: dict[str, dict[str, type]] = {
+    "dispatch": {"period": int, "unit": str, "on": int, "mw": float},
+    "adjustments": {"event": str, "period": int, "unit": str, "mw": float, "started": int},
+    "served": {"period": int, "demand": str, "mw": float, "shortage_mw": float},
+    "prices": {"period": int, "bus": str, "price": float, "energy": float, "congestion": float, "loss": float},
+    "flows": {"period": int, "line": str, "mw": float, "limit": float, "shadow_price": float, "loss_mw": float},
+    "voltages": {"period": int, "bus": str, "voltage_pu": float, "angle_deg": float},
+    "reserves": {
+        "period": int,
+        "unit": str,
+        "product": str,
+        "mw": float,
+        "price": float,
+        "opportunity_cost": float,
+        "tie_charge": float,
+    },
+    "reserve_prices": {
+        "period": int,
+        "region": str,
+        "product": str,
+        "price": float,
+        "requirement_mw": float,
+        "shortage_mw": float,
+    },
+    "ledger": {
+        "entry": int,
+        "period": int,
+        "party": str,
+        "resource": str,
+        "charge": str,
+        "quantity": Decimal,
+        "price": Decimal,
+        "amount": Decimal,
+        "rule": str,
+        "event": str,
+        "role": str,
+        "detail": str,
+    },
+}
+MAY_BE_BLANK = {("flows", "limit"), ("ledger", "period"), ("ledger", "quantity"), ("ledger", "price")}

@@ -1,0 +1,91 @@
+"""A played day as the files of a run folder, sealed by the journal's last line."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import tomli_w
+
+from gateclose.case import rows
+from gateclose.market.day import Day
+from gateclose.market.ledger import cents
+from gateclose.record.layout import FORMAT, JOURNAL
+from gateclose.record.tables import table_files
+from gateclose.timeline.reports import gap
+from gateclose.timeline.timeline import Timeline
+
+
+def publish(timeline: Timeline) -> dict[str, bytes]:
+    case, day = timeline.case, timeline.day
+    changed = [name for name in ("settings", *rows.TABLES) if getattr(day.case, name) != getattr(case, name)]
+    in_force = day.case.to_dict() if changed else {}
+    files = {
+        "summary.json": (json.dumps(_summary(timeline), indent=2) + "\n").encode(),
+        "case.json": _row_a_line(case.to_dict()),
+        "bids.json": _row_a_line({name: in_force.get(name, []) for name in changed}),
+        "schedule.toml": tomli_w.dumps(timeline.schedule.to_dict()).encode(),
+        **table_files(day),
+    }
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    timeline.record("day_closed", "the day's record is sealed", {"files": hashes})
+    return files | {JOURNAL: timeline.journal.to_bytes()}
+
+
+def _summary(timeline: Timeline) -> dict[str, Any]:
+    day, settings = timeline.day, timeline.case.settings
+    arrays, clearing, dispatch = day.arrays, day.clearing, day.dispatch
+    lost_mw = (arrays.injection(dispatch) - arrays.buses.shunt_mw[:, None]).sum() if dispatch.ac else 0.0
+    return {
+        "format": FORMAT,
+        "case": settings.name,
+        "date": settings.date and settings.date.isoformat(),
+        "schedule": timeline.schedule.name,
+        "currency": settings.currency,
+        "status": clearing.status,
+        "objective": _figure(clearing.objective),
+        "bound": None if clearing.bound is None else _figure(clearing.bound),
+        "gap": gap(clearing),
+        "bid_cost": float(cents(arrays.offered_cost(dispatch).sum())),
+        **{name: float(amount) for name, amount in _money(day).items()},
+        "losses_mwh": _figure(lost_mw * arrays.period_hours),
+        "shortage_mwh": _figure(dispatch.shortage_mw.sum() * arrays.period_hours),
+    }
+
+
+def _money(day: Day) -> dict[str, Decimal]:
+    received: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for entry in day.ledger:
+        for posting in entry.postings:
+            received[posting.account.role, posting.charge] += posting.amount
+
+    def to(*roles: str) -> Decimal:
+        return sum((amount for (role, _), amount in received.items() if role in roles), Decimal())
+
+    consumer_payment = received["demand", "surplus"] - to("demand")
+    return {
+        "consumer_payment": consumer_payment,
+        "net_consumer_payment": 0 - to("demand"),
+        "producer_revenue": to("unit", "storage"),
+        "uplift": received["unit", "uplift"] + received["storage", "uplift"],
+        "surplus": consumer_payment - to("unit", "storage"),
+    }
+
+
+def _figure(value: float) -> float:
+    return round(float(value), 6) + 0.0
+
+
+def _row_a_line(tables: Mapping[str, Any]) -> bytes:
+    def text(value: Any) -> str:
+        if isinstance(value, list) and value:
+            return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in value) + "\n ]"
+        return json.dumps(value)
+
+    return (
+        "{" + ",".join(f"\n {json.dumps(name)}: {text(value)}" for name, value in tables.items()) + "\n}\n"
+    ).encode()

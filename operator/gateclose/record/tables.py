@@ -1,0 +1,114 @@
+"""The finished day as the run folder's tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.prices import Prices
+from gateclose.grid.flows import flows
+from gateclose.market.day import Day
+from gateclose.record.layout import TABLES
+from gateclose.record.text import escaped, six_places, to_csv
+
+Rows = Iterable[Iterable[object]]
+
+
+def table_files(day: Day) -> dict[str, bytes]:
+    prices = day._prices or Prices(bus=np.zeros((len(day.arrays.buses.names), day.arrays.periods)))
+    rows = {
+        "dispatch": _dispatch(day),
+        "adjustments": chain.from_iterable(_adjustments(day)),
+        "served": _by_period([day.arrays.demands.names], [day.dispatch.served_mw, day.dispatch.shortage_mw]),
+        "prices": _prices(day, prices) if day._prices else [],
+        "flows": _flows(day, prices),
+        "voltages": _voltages(day),
+        "reserves": _reserves(day, prices),
+        "reserve_prices": _reserve_prices(day, prices),
+        "ledger": _ledger(day),
+    }
+    return {f"{name}.csv": to_csv(list(columns), rows[name]) for name, columns in TABLES.items()}
+
+
+def _by_period(labels: Sequence[Sequence[str]], values: Sequence[np.ndarray], where: Bools | None = None) -> Rows:
+    """One row for each period and resource, from arrays by resource and period."""
+    period, resource = np.nonzero((np.ones(values[0].shape, bool) if where is None else where).T)
+    texts = (np.array([escaped(label) for label in names], dtype=object)[resource].tolist() for names in labels)
+    chosen = (value[resource, period] for value in values)
+    cells = (six_places(value) if value.dtype.kind == "f" else value.astype(int).tolist() for value in chosen)
+    return zip((period + 1).tolist(), *texts, *cells, strict=True)
+
+
+def _or_zero(values: Floats | None, *shape: int) -> Floats:
+    return np.zeros(shape) if values is None else values.astype(float)
+
+
+def _dispatch(day: Day) -> Rows:
+    dispatch, names = day.dispatch, day.arrays.units.names + day.arrays.storage.names
+    on = np.concatenate([dispatch.on, dispatch.storage_mw.round(6) != 0])
+    return _by_period([names], [on, np.concatenate([dispatch.mw, dispatch.storage_mw]).astype(float)])
+
+
+def _adjustments(day: Day) -> Iterator[Rows]:
+    names = day.arrays.units.names + day.arrays.storage.names
+    for change in day.adjustments:
+        # Differences of rounded figures, so that the cleared schedule can be recovered exactly.
+        before, after = (np.concatenate([d.mw, d.storage_mw]).round(6) for d in (change.before, change.after))
+        started = np.pad(change.after.on.astype(int) - change.before.on, ((0, len(day.arrays.storage.names)), (0, 0)))
+        rows = _by_period([names], [after - before, started], (after != before) | (started != 0))
+        yield [(escaped(change.event), *row) for row in rows]
+
+
+def _prices(day: Day, prices: Prices) -> Rows:
+    price, congestion, loss = (_or_zero(p, *prices.bus.shape) for p in (prices.bus, prices.congestion, prices.loss))
+    price, energy, loss = price.round(6), (price - congestion - loss).round(6), loss.round(6)
+    return _by_period([day.arrays.buses.names], [price, energy, price - energy - loss, loss])
+
+
+def _flows(day: Day, prices: Prices) -> Rows:
+    arrays, found = day.arrays, flows(day.arrays, day.dispatch)
+    parts = (prices.line, arrays.lines), (prices.link, arrays.links), (prices.interface, arrays.interfaces)
+    shadow = np.concatenate([_or_zero(price, len(table.names), arrays.periods) for price, table in parts])
+    return _by_period([found.names], [found.mw, found.limit, shadow, found.loss_mw])
+
+
+def _voltages(day: Day) -> Rows:
+    ac = day.dispatch.ac
+    return [] if ac is None else _by_period([day.arrays.buses.names], [ac.voltage_pu, np.degrees(ac.angle_rad)])
+
+
+def _reserves(day: Day, prices: Prices) -> Rows:
+    arrays, awards = day.arrays, day.arrays.awards(day.dispatch)
+    units, products = arrays.units.names, arrays.products.names
+    tie_charge = _or_zero(prices.tie_charge, len(units), arrays.periods)[:, None] * arrays.products.upward[:, None]
+    values = [
+        awards,
+        _or_zero(prices.reserve, *awards.shape),
+        _or_zero(prices.opportunity_cost, *awards.shape),
+        tie_charge,
+    ]
+    flat = [value.reshape(-1, arrays.periods) for value in values]
+    return _by_period([[unit for unit in units for _ in products], products * len(units)], flat, flat[0].round(6) != 0)
+
+
+def _reserve_prices(day: Day, prices: Prices) -> Rows:
+    needs = day.arrays.requirements
+    products = [day.arrays.products.names[product] for product in needs.product]
+    values = [_or_zero(prices.requirement, *needs.mw.shape), needs.mw, day.dispatch.reserve_shortage_mw]
+    return _by_period([needs.regions, products], values, needs.stated)
+
+
+def _ledger(day: Day) -> Rows:
+    for entry in day.ledger:
+        rule, event = escaped(entry.rule), escaped(entry.event)
+        for account, charge, amount, quantity, price, detail in entry.postings:
+            figures = (
+                "" if quantity is None else f"{quantity:f}",
+                "" if price is None else f"{price:f}",
+                f"{amount + 0:.2f}",
+            )
+            who = escaped(account.party), escaped(account.resource)
+            yield entry.number, entry.period, *who, charge, *figures, rule, event, account.role, escaped(detail)

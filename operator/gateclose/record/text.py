@@ -1,0 +1,35 @@
+"""CSV as the run folder holds it."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gateclose.arrays.base import Floats
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def escaped(text: str) -> str:
+    """A spreadsheet must not take a name for a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def unescaped(text: str) -> str:
+    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
+
+
+def six_places(values: Floats) -> list[str]:
+    """An infinite value, which stands for no limit, is blank."""
+    return ["" if abs(value) == np.inf else f"{value:.6f}" for value in (values.round(6) + 0.0).ravel().tolist()]
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue().encode(errors="backslashreplace")

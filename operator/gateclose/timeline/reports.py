@@ -1,0 +1,96 @@
+"""What the journal says about the day and about each stage's result."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from gateclose._errors import first_few
+from gateclose.arrays.dispatch import Dispatch
+from gateclose.case.case import Case
+from gateclose.grid.flows import flows
+from gateclose.market.day import Day
+from gateclose.market.ledger import total
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing
+from gateclose.timeline.schedule import Schedule
+
+_OVERLOAD_MW = 1e-4
+_UNCHANGED_MW = 5e-7
+
+
+def opening(case: Case, schedule: Schedule) -> tuple[str, dict[str, Any]]:
+    sizes = (case.periods, "period", "periods"), (len(case.buses), "bus", "buses"), (len(case.units), "unit", "units")
+    size = ", ".join(f"{count} {one if count == 1 else many}" for count, one, many in sizes)
+    versions = {package: version(package) for package in ("gateclose", "highspy", "numpy", "scipy")}
+    data = {"case": case.settings.name, "schedule": schedule.name, "versions": versions}
+    return f"{case.settings.name} ({size}) under {schedule.name}", data
+
+
+def gap(clearing: Clearing) -> float | None:
+    if clearing.bound is None:
+        return None
+    distance = max(round(clearing.objective - clearing.bound, 6), 0.0)
+    return distance / abs(clearing.objective) if clearing.objective else None if distance else 0.0
+
+
+def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[str, Any]]:
+    data: dict[str, Any] = {"changed_dispatch": False}
+    parts = []
+    match outcome:
+        case Clearing():
+            proven = gap(outcome)
+            parts.append(f"objective {outcome.objective:,.2f}")
+            parts.append("with no proven bound" if proven is None else f"proven within {proven:.3%}")
+            parts += ["stopped by its time limit"] * (outcome.status == "time_limit")
+            data = {"changed_dispatch": True, "status": outcome.status, "substitution": dict(outcome.substitution)}
+        case Pricing():
+            low, high = outcome.prices.bus.min().round(2) + 0, outcome.prices.bus.max().round(2) + 0
+            parts.append(f"{low:,.2f} per MWh" if low == high else f"from {low:,.2f} to {high:,.2f} per MWh")
+        case Correction():
+            moved = (outcome.dispatch.mw - before.dispatch.mw) * after.arrays.period_hours
+            data["changed_dispatch"] = changed = _differ(before.dispatch, outcome.dispatch)
+            up, down = np.maximum(moved, 0).sum(), np.maximum(-moved, 0).sum()
+            parts.append(f"{up:,.1f} MWh up and {down:,.1f} MWh down" if changed else "no change")
+        case Amendment():
+            parts.append("the case is amended")
+    if entries := after.ledger[len(before.ledger) :]:
+        received = (p for entry in entries for p in entry.postings if p.amount > 0 and p.account.role != "operator")
+        parts.append(f"{total(received):,} paid out")
+        data["entries"] = [entries[0].number, entries[-1].number]
+    return ", ".join(parts) or "nothing to pay", data
+
+
+def overloads(day: Day) -> list[Notice]:
+    found, notices = flows(day.arrays, day.dispatch), []
+    excess = found.loading_mw - found.limit
+    for index in np.flatnonzero((excess > _OVERLOAD_MW).any(axis=1)):
+        periods, worst = (np.flatnonzero(excess[index] > _OVERLOAD_MW) + 1).tolist(), excess[index].argmax()
+        message = (
+            f"{found.kinds[index]} {found.names[index]} is overloaded in period {first_few(periods)}: "
+            f"up to {found.loading_mw[index, worst]:,.2f} MW against {found.limit[index, worst]:g}"
+        )
+        notices.append(Notice(message, "line_overloaded", {"line": found.names[index], "periods": periods}))
+    return notices
+
+
+def _differ(one: Dispatch, other: Dispatch) -> bool:
+    arrays = (field.name for field in fields(Dispatch) if field.name != "ac")
+    moved = any((abs(getattr(one, name) * 1.0 - getattr(other, name)) > _UNCHANGED_MW).any() for name in arrays)
+    return moved or one.ac is not other.ac
+
+
+def congested(day: Day) -> str:
+    """The limits with a shadow price, and in how many periods."""
+    arrays, prices, found = day.arrays, day.prices, []
+    for table, shadow in (
+        (arrays.lines, prices.line),
+        (arrays.links, prices.link),
+        (arrays.interfaces, prices.interface),
+    ):
+        periods = [] if shadow is None else (shadow > 1e-6).sum(axis=1).tolist()
+        found += [(count, name) for name, count in zip(table.names, periods, strict=False) if count]
+    ranked = sorted(found, key=lambda pair: -pair[0])
+    return first_few((f"{name} ({count} period{'s' * (count > 1)})" for count, name in ranked), 4)

@@ -1,0 +1,201 @@
+"""A schedule with its mechanisms found and its options checked. One whose parts do not fit is refused here."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from gateclose._errors import InputError, InputProblem, suggest
+from gateclose.case.clock import Clock
+from gateclose.case.draft import explain
+from gateclose.market.mechanisms import Options
+from gateclose.market.registry import Installed, Registry, blame
+from gateclose.timeline.schedule_files import FORMAT, Layers
+
+USUAL_TIMES = {
+    "clearing": "D-1 11:00",
+    "pricing": "D-1 12:00",
+    "redispatch": "D-1 14:00",
+    "losses": "D-1 16:00",
+    "settlement": "D+1 09:00",
+    "uplift": "D+1 10:00",
+    "surplus": "D+1 11:00",
+}
+_WINDOW = {"opens": "D-1 00:00", "closes": "D-1 10:00"}
+_ANY_CLOCK = Clock()
+
+
+@dataclass(frozen=True)
+class Chosen:
+    installed: Installed
+    options: Options
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return self.options.model_dump(mode="json", exclude_none=True)
+
+
+@dataclass(frozen=True)
+class Step(Chosen):
+    name: str
+    stage: str
+    at: str
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    description: str
+    opens: str
+    closes: str
+    bid_rules: tuple[Chosen, ...]
+    steps: tuple[Step, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Whole, with every default filled in, so that it means the same to a later release."""
+        bidding = {
+            "opens": self.opens,
+            "closes": self.closes,
+            "rules": [rule.installed.name for rule in self.bid_rules],
+        }
+        for rule in self.bid_rules:
+            bidding |= rule.keys
+        tables = {
+            step.name: {"at": step.at, "stage": step.stage}
+            | ({} if step.installed.kind == "stage" else {"rule": step.installed.name})
+            | step.keys
+            for step in self.steps
+        }
+        return {"format": FORMAT, "description": self.description, "bidding": bidding, **tables}
+
+
+def resolve(layers: Layers, registry: Registry) -> Schedule:
+    """Raises InputError with every problem found."""
+    resolver = _Resolver(layers, registry)
+    opens, closes, bid_rules = resolver.window()
+    found = [resolver.step(name) for name in layers.tables if name != "bidding"]
+    steps = sorted((step for step in found if step), key=lambda step: _time(step.at))
+    if not resolver.problems:
+        resolver.check_fit(closes, steps)
+    if resolver.problems:
+        raise InputError(resolver.problems, f"schedule {layers.name}")
+    return Schedule(layers.name, layers.description, opens, closes, bid_rules, tuple(steps))
+
+
+def _time(text: str) -> dt.timedelta:
+    return _ANY_CLOCK.parse(text)
+
+
+class _Resolver:
+    def __init__(self, layers: Layers, registry: Registry) -> None:
+        self._layers, self._installed = layers, registry.installed
+        self.problems: list[InputProblem] = []
+
+    def window(self) -> tuple[str, str, tuple[Chosen, ...]]:
+        keys = dict(self._layers.tables.get("bidding", {}))
+        opens, closes = (self._moment(f"bidding.{key}", keys.pop(key, usual), usual) for key, usual in _WINDOW.items())
+        if _time(opens) > _time(closes):
+            self._report("bidding.opens", f"{opens} is after the window closes, at {closes}")
+        rules, named = self._installed["bidding"], keys.pop("rules", [])
+        named = [str(name) for name in (named if isinstance(named, list) else [named])]
+        for name in named:
+            if name not in rules:
+                self._report("bidding.rules", f"there is no bid rule {name!r}; {suggest(name, rules)}")
+        known = {key for rule in rules.values() for key in rule.options.model_fields}
+        self._refuse_unknown("bidding", keys, {*known, *_WINDOW, "rules"})
+        chosen = []
+        for rule in rules.values():
+            own = {key: value for key, value in keys.items() if key in rule.options.model_fields}
+            if (own or rule.name in named) and (options := self._options("bidding", rule, own)) is not None:
+                chosen.append(Chosen(rule, options))
+        return opens, closes, tuple(chosen)
+
+    def step(self, name: str) -> Step | None:
+        keys = dict(self._layers.tables[name])
+        stage, enabled = str(keys.pop("stage", name)), keys.pop("enabled", True)
+        if not isinstance(enabled, bool):
+            self._report(f"{name}.enabled", f"should be true or false, not {enabled!r}")
+        installed = self._mechanism(name, stage, keys) if enabled else None
+        if installed is None:
+            return None
+        usual = USUAL_TIMES.get(stage) or installed.mechanism.at
+        at = self._moment(f"{name}.at", keys.pop("at", usual), _WINDOW["closes"])
+        fields, leftovers = installed.options.model_fields, self._layers.leftovers[name]
+        self._refuse_unknown(name, keys.keys() - leftovers, {*fields, "at", "rule", "stage", "enabled"})
+        options = self._options(name, installed, {key: value for key, value in keys.items() if key in fields})
+        return None if options is None else Step(installed, options, name, stage, at)
+
+    def check_fit(self, closes: str, steps: list[Step]) -> None:
+        given: dict[str, Step] = {}
+        booking: Step | None = None
+        for step in steps:
+            mechanism = step.installed.mechanism
+            for need in dict.fromkeys((*mechanism.always_needs, *mechanism.needs)):
+                if need == "bids" and _time(step.at) < _time(closes):
+                    self._report(f"{step.name}.at", f"{step.at} is before the gate closes, at {closes}; move one")
+                elif need != "bids" and need not in given:
+                    lack = f"{mechanism.name} needs {need!r}, which no earlier event gives"
+                    self._report(step.name, lack + self._givers(need))
+            gives = (*mechanism.always_gives, *mechanism.gives)
+            if step.stage == "clearing":
+                if booking:
+                    self._report(f"{step.name}.at", f"the market cannot clear after {booking.name}; move it earlier")
+                # What an earlier clearing or its pricing gave does not describe this one.
+                given = {gift: giver for gift, giver in given.items() if giver.stage not in ("clearing", "pricing")}
+            elif mechanism.kind in ("redispatch", "losses", "settlement"):
+                booking = booking or step
+                for gift in given.keys() & gives if mechanism.kind == "settlement" else ():
+                    self._report(step.name, f"{given[gift].name} already gives {gift!r}, so it would be paid twice")
+            given |= dict.fromkeys(gives, step)
+        if "dispatch" not in given:
+            self._report("clearing", 'the market never clears; add a [clearing] table, or extends = "nodal"')
+
+    def _givers(self, need: str) -> str:
+        names = [
+            f"{kind} rule {found.name}"
+            for kind in (*USUAL_TIMES, "stage")
+            for found in self._installed[kind].values()
+            if need in (*found.mechanism.always_gives, *found.mechanism.gives)
+        ]
+        return f"; put one of these before it: {', '.join(names)}" if names else ""
+
+    def _mechanism(self, name: str, stage: str, keys: dict[str, Any]) -> Installed | None:
+        if stage not in USUAL_TIMES:
+            if stage not in self._installed["stage"]:
+                choices = ["bidding", *USUAL_TIMES, *self._installed["stage"]]
+                self._report(name, f"there is no stage {stage!r}; {suggest(stage, choices)}")
+            return self._installed["stage"].get(stage)
+        rule, rules = str(keys.pop("rule", "")), self._installed[stage]
+        if rule not in rules:
+            fault = f"there is no {stage} rule {rule!r}" if rule else "is required"
+            self._report(f"{name}.rule", f"{fault}; {suggest(rule, rules)}")
+        return rules.get(rule)
+
+    def _options(self, table: str, installed: Installed, keys: Mapping[str, Any]) -> Options | None:
+        with blame(installed):
+            try:
+                return installed.options.model_validate(keys, context={"substitution": self._installed["substitution"]})
+            except ValidationError as error:
+                for detail in error.errors():
+                    place = ".".join([table, *map(str, detail["loc"])])
+                    own_words = detail["type"] == "value_error"
+                    self._report(place, detail["msg"].removeprefix("Value error, ") if own_words else explain(detail))
+                return None
+
+    def _refuse_unknown(self, table: str, keys: Collection[str], known: Collection[str]) -> None:
+        for key in sorted(set(keys) - set(known)):
+            self._report(f"{table}.{key}", f"there is no such key; {suggest(key, known)}")
+
+    def _moment(self, place: str, text: object, instead: str) -> str:
+        try:
+            return _ANY_CLOCK.label(_time(str(text)))
+        except ValueError:
+            self._report(place, f"{str(text)!r} is not a market time; write it like 'D-1 09:30'")
+            return instead
+
+    def _report(self, place: str, message: str) -> None:
+        self.problems.append(InputProblem(message, place))

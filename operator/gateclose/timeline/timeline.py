@@ -1,0 +1,139 @@
+"""Play a day: a queue of happenings in market time, each of which writes events to the journal."""
+
+from __future__ import annotations
+
+import datetime as dt
+import heapq
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+from gateclose._errors import ClearingError, PluginError
+from gateclose._log import log
+from gateclose.arrays.case_arrays import CaseArrays
+from gateclose.case.bids import Submission, submissions
+from gateclose.case.case import Case
+from gateclose.market.checks import check_outcome
+from gateclose.market.day import Adjustment, Day, Event
+from gateclose.market.ledger import Entry
+from gateclose.market.mechanisms import LIMITS
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing
+from gateclose.market.registry import Registry, blame
+from gateclose.timeline import reports
+from gateclose.timeline.journal import Journal
+from gateclose.timeline.schedule import Schedule, Step
+from gateclose.timeline.window import BidWindow
+
+
+class _Turn(IntEnum):
+    """The order of happenings at one moment. A bid at the very moment of closure is in time."""
+
+    OPEN = 0
+    STANDING_BID = 1
+    BID = 2
+    CLOSE = 3
+    STAGE = 4
+
+
+class Timeline:
+    def __init__(self, case: Case, schedule: Schedule, registry: Registry) -> None:
+        self.case, self.schedule, self._registry = case, schedule, registry
+        self.journal = Journal()
+        self.day = Day(arrays=CaseArrays(case), _substitute=registry.substitute)
+        self._window = BidWindow(case, schedule)
+        self._queue: list[tuple[dt.timedelta, _Turn, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._now = self._window.opens
+        self._verdicts = {"accepted": 0, "rejected": 0}
+
+    def play(self) -> None:
+        window = self._window
+        self._post(window.opens, _Turn.OPEN, partial(self.record, "window_opened", "the bid window opens"))
+        for submission in submissions(self.case):
+            time, turn = (window.opens, _Turn.STANDING_BID) if submission.time is None else (submission.time, _Turn.BID)
+            self._post(time, turn, partial(self._receive, submission))
+        self._post(window.closes, _Turn.CLOSE, self._close_gate)
+        for step in self.schedule.steps:
+            self._post(self.case._clock.parse(step.at), _Turn.STAGE, partial(self._run_stage, step))
+
+        self._now = self._queue[0][0]
+        self.record("day_opened", *reports.opening(self.case, self.schedule))
+        for note in self.case.notes:
+            self.record("input_note", note)
+        while self._queue:
+            self._now, _, _, happen = heapq.heappop(self._queue)
+            happen()
+
+    def record(self, kind: str, message: str, data: Mapping[str, Any] | None = None) -> None:
+        event = Event(self.case._clock.label(self._now), kind, message, data or {})
+        self.journal.write(event, self.case._clock.iso(self._now))
+        self.day = replace(self.day, events=(*self.day.events, event))
+        log.info(kind, time=event.time, message=message)
+        self._registry.observe(event, self.day)
+
+    def _post(self, time: dt.timedelta, turn: _Turn, happen: Callable[[], None]) -> None:
+        heapq.heappush(self._queue, (time, turn, next(self._order), happen))
+
+    def _receive(self, submission: Submission) -> None:
+        reason = self._window.submit(submission, self.day)
+        verdict = "rejected" if reason else "accepted"
+        self._verdicts[verdict] += 1
+        standing = submission.time is None
+        bid = f"the {'standing ' * standing}bid of {submission.role} {submission.resource} is {verdict}"
+        data = {"role": submission.role, "resource": submission.resource, "standing": standing}
+        if reason:
+            self.record("bid_rejected", f"{bid}: {reason}", data | {"reason": reason})
+        else:
+            self.record("bid_accepted", bid, data)
+
+    def _close_gate(self) -> None:
+        if (standing := self._window.close()) is not self.case:
+            self.day = replace(self.day, arrays=CaseArrays(standing))
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in self._verdicts.items())
+        self.record("gate_closed", f"the gate closes; bids: {counts}", dict(self._verdicts))
+
+    def _run_stage(self, step: Step) -> None:
+        installed, mechanism = step.installed, step.installed.mechanism
+        provider = {"package": installed.provider.package, "version": installed.provider.version}
+        identity = {"event": step.name, "stage": step.stage, "rule": installed.name}
+        self.record("stage_started", f"{step.name} by {installed.name}", identity | provider | {"options": step.keys})
+        before = self.day
+        try:
+            with blame(installed):
+                outcome = mechanism.apply(before, step.options)
+                check_outcome(outcome, mechanism.returns, before)
+                enforces = mechanism.enforces(step.options) if callable(mechanism.enforces) else mechanism.enforces
+                if unknown := set(enforces) - set(LIMITS):
+                    raise PluginError(f"it enforces {sorted(unknown)}, and the limits are {', '.join(LIMITS)}")
+                if isinstance(outcome, Amendment) and self._now < self._window.closes:
+                    raise PluginError("the case cannot be amended before the gate closes; list 'bids' in its `needs`")
+                self.day = _after(before, step, outcome)
+        except ClearingError as error:
+            raise ClearingError(f"{step.name}: {error}") from error
+        message, data = reports.stage_result(before, self.day, outcome)
+        self.record("stage_finished", f"{step.name}: {message}", identity | data | {"enforces": sorted(enforces)})
+        overloads = reports.overloads(self.day) if isinstance(outcome, Clearing | Correction) else []
+        for notice in (*outcome.notices, *overloads):
+            self.record(notice.kind, notice.message, {"event": step.name, **notice.data})
+
+
+def _after(day: Day, step: Step, outcome: Outcome) -> Day:
+    booked = [transaction for transaction in outcome.transactions if transaction.postings]
+    entries = (
+        Entry(number, step.name, step.installed.name, transaction.period, tuple(transaction.postings))
+        for number, transaction in enumerate(booked, len(day.ledger) + 1)
+    )
+    day = replace(day, ledger=(*day.ledger, *entries))
+    match outcome:
+        case Clearing():
+            return replace(day, _clearing=outcome, _prices=None, adjustments=())
+        case Pricing():
+            return replace(day, _prices=outcome.prices)
+        case Correction():
+            return replace(day, adjustments=(*day.adjustments, Adjustment(step.name, day.dispatch, outcome.dispatch)))
+        case Amendment():
+            return replace(day, arrays=CaseArrays(outcome.case))
+    return day

@@ -1,0 +1,47 @@
+"""Buy the losses of an AC power flow from the cheapest unused offers. After Conejo et al. (2003)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gateclose import ClearingError
+from gateclose.plugin import Day, Dispatch, Floats
+from gateclose.toolkit import ac_power_flow, solve
+from gateclose_plugins._corrections import moving_problem
+
+_SETTLED_MW = 1e-6
+_MOST_ROUNDS = 60
+
+
+def supply_losses(day: Day) -> Dispatch:
+    """The losses depend on who supplies them, so buy, solve the power flow, and repeat until nothing is missing.
+
+    Line limits play no part. A unit moves down only if nothing else will do, such as to make room for a start.
+    """
+    arrays, base = day.arrays, day.dispatch
+    down = arrays.offers.between(arrays.units.p_min, base.mw)
+    reluctance = 1000 + 10 * abs(arrays.offers.price + arrays.offers.slope * arrays.offers.width_mw).max()
+    down = replace(down, price=down.price - reluctance)
+    problem = replace(moving_problem(day, down, arrays.offers.between(base.mw, arrays.units.p_max)), network="islands")
+
+    # Start from a schedule that balances each island without losses, whatever came before.
+    moved = solve(problem.committed(base.on), problem).dispatch
+    bought_mw = np.zeros((len(arrays.buses.names), arrays.periods))
+    for _ in range(_MOST_ROUNDS):
+        ac, missing_mw = ac_power_flow(arrays, moved)
+        if abs(missing_mw).max() < _SETTLED_MW:
+            return replace(moved, ac=ac)
+        bought_mw = bought_mw + missing_mw
+        problem = replace(problem, extra_load_mw=bought_mw, must_be_on=moved.on)
+        moved = replace(solve(problem.committed(moved.on), problem).dispatch, ac=ac)
+    period = int(abs(missing_mw).max(axis=0).argmax()) + 1
+    raise ClearingError(f"in period {period} the losses do not settle: supplying them adds as much again")
+
+
+def loss_price(day: Day, moved: Dispatch) -> Floats:
+    """By unit and period: the dearest block used, for running units that move up. NaN for the rest."""
+    base = day.dispatch
+    dearest = np.where(base.on, day.arrays.offers.dearest_price(base.mw, moved.mw), -np.inf)
+    return np.where(np.isfinite(dearest), dearest.max(axis=0), np.nan)
