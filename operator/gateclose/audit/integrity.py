@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import PublishedDay
@@ -41,7 +42,7 @@ def check_tables(day: PublishedDay) -> Iterator[Finding]:
     """Every row speaks of the case, and the tables that list every resource do so once a period."""
     case, periods = day.case, range(1, day.case.periods + 1)
     lines = [line.line for line in case.lines if line.in_service] + [link.link for link in case.links]
-    names = {
+    names: dict[str, set[Any]] = {
         "unit": {unit.unit for unit in case.units} | {store.storage for store in case.storage},
         "demand": {row.demand for row in case.demands},
         "bus": {bus.bus for bus in case.buses},

@@ -36,7 +36,7 @@ def check_amounts(day: PublishedDay) -> Iterator[Finding]:
 def check_parties(day: PublishedDay) -> Iterator[Finding]:
     """Each resource's money goes to its owner."""
     case = day.case
-    tables = {"unit": case.units, "storage": case.storage, "demand": case.demands, "right": case.rights}
+    tables: dict[str, Any] = {"unit": case.units, "storage": case.storage, "demand": case.demands, "right": case.rights}
     owners = {(role, getattr(row, role)): row.owner for role, table in tables.items() for row in table}
     for row in day.rows("ledger"):
         operator = row["role"] == "operator" and row["party"].startswith(OPERATOR_PREFIX)

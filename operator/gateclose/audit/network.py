@@ -127,7 +127,7 @@ def _dc_flows(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
 def _ac_flows(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
     size, angle = day.series("voltages", "voltage_pu", "bus"), day.series("voltages", "angle_deg", "bus")
     voltage, base_mva = (
-        {bus: size[bus] * np.exp(1j * np.radians(angle[bus])) for bus in size},
+        {bus: np.array(size[bus]) * np.exp(1j * np.radians(angle[bus])) for bus in size},
         day.case.settings.base_mva,
     )
     for line in _lines(day):

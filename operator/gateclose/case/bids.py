@@ -40,8 +40,8 @@ def submissions(case: Case) -> list[Submission]:
             time = None if row.submitted_at is None else case._clock.parse(row.submitted_at)
             found[role, getattr(row, role), time][table].append(row)
     return [
-        Submission(*key, **{table: tuple(bids) for table, bids in found[key].items()})
-        for key in sorted(found, key=lambda key: key[:2])
+        Submission(role, name, time, *(tuple(tables[table]) for table in rows.BID_TABLES))
+        for (role, name, time), tables in sorted(found.items(), key=lambda item: item[0][:2])
     ]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,10 +73,10 @@ def _held_voltages(arrays: CaseArrays, on: Bools) -> tuple[Bools, Floats]:
 def _line_admittances(arrays: CaseArrays) -> tuple[Complexes, Complexes, Complexes, Complexes]:
     """The pi model with an ideal transformer at the from-end: from-from, from-to, to-from and to-to."""
     lines = arrays.lines
-    series = 1 / (lines.r + 1j * lines.x)
+    series: Complexes = 1 / (lines.r + 1j * lines.x).astype(np.complex128)
     own = series + 0.5j * lines.b
     ratio = lines.tap * np.exp(1j * lines.shift_rad)
-    return own / lines.tap**2, -series / np.conj(ratio), -series / ratio, own
+    return own / abs(ratio) ** 2, -series / np.conj(ratio), -series / ratio, own
 
 
 def _bus_admittance(arrays: CaseArrays) -> csr_array[np.complex128]:
@@ -89,7 +89,7 @@ def _bus_admittance(arrays: CaseArrays) -> csr_array[np.complex128]:
 
 
 def _newton_step(
-    admittance: csr_array[np.complex128],
+    admittance: csr_array[Any],
     voltage: Complexes,
     free_angle: NDArray[np.intp],
     free_magnitude: NDArray[np.intp],
@@ -98,8 +98,8 @@ def _newton_step(
     from scipy.sparse import block_array, diags_array
     from scipy.sparse.linalg import splu
 
-    own_power = diags_array(voltage * np.conj(admittance @ voltage))
-    coupling = diags_array(voltage) @ (admittance @ diags_array(voltage)).conj()
+    own_power = diags_array(voltage * (admittance @ voltage).conj())
+    coupling = diags_array(voltage) @ admittance.conj() @ diags_array(voltage.conj())
     by_angle = (1j * (own_power - coupling)).tocsc()[:, free_angle]
     by_magnitude = ((own_power + coupling) @ diags_array(1 / np.maximum(abs(voltage), 1e-6))).tocsc()[:, free_magnitude]
     both = block_array([[by_angle, by_magnitude]], format="csr")

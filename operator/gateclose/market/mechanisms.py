@@ -101,7 +101,7 @@ class Stage(Mechanism[OptionsT, Outcome]):
 
 @dataclass(frozen=True)
 class BidRule(Generic[OptionsT]):
-    """`apply` gives its reason to reject a submission, or None. It is in force once `[bidding]` sets one of its keys."""
+    """`apply` gives its reason to reject a submission, or None. It applies once `[bidding]` sets a key of it."""
 
     kind: ClassVar[str] = "bidding"
 

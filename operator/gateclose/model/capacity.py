@@ -60,7 +60,7 @@ def _cover(model: Model, with_reserve: bool) -> Cover:
     undecided = commitment.undecided[unit]
     need_mw = model._loads.least_mw + (model._needs.mw * (arrays.requirements.mw > 0))[rows].sum(axis=0)
     need_mw -= (share.constant * mw)[~undecided].sum(axis=0)
-    relief = model._loads.relief_mw + model._needs.shortage_mw.combined(model._needs.includes[rows] * 1.0).sum()
+    relief = model._loads.relief_mw + model._needs.shortage_mw.combined(model._needs.includes[rows].astype(float)).sum()
     open_units, unit = np.unique(unit[undecided], return_inverse=True)
     return Cover(unit, commitment.count[open_units], share[undecided], mw[undecided], relief, need_mw)
 

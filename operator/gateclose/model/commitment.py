@@ -48,7 +48,7 @@ def add_commitment(program: Program, problem: Problem, count: Ints) -> Commitmen
     running_cost = problem.running_cost * problem.arrays.period_hours
     commitment = Commitment(
         count=count,
-        undecided=(least < most).any(axis=1),
+        undecided=(most - least).sum(axis=1) > 0,
         on=program.add_columns("on", most, lower=least, cost=running_cost, integer=True),
         start=program.add_columns("start", most_starts, lower=least_starts, integer=True),
         stop=program.add_columns("stop", most_stops, lower=least_stops, integer=True),

@@ -57,7 +57,8 @@ def add_states(program: Program, commitment: Commitment, units: Units) -> States
     def ceilings(while_stopping: Floats) -> Floats:
         both = np.minimum(units.startup_mw, units.shutdown_mw)[briefly]
         ceiling = np.concatenate([np.full(len(every), np.inf), rising, while_stopping, both])
-        return np.maximum(np.minimum(ceiling[:, None], units.p_max[unit]), units.p_min[unit])
+        within: Floats = np.maximum(np.minimum(ceiling[:, None], units.p_max[unit]), units.p_min[unit])
+        return within
 
     share = Linear.stack([free, limited])
     return States(len(every), unit, share, ceilings(falling), ceilings(np.where(until == 0, falling, np.inf)))
@@ -70,7 +71,7 @@ def _path_lengths(units: Units, count: Ints) -> tuple[Ints, Ints]:
     def held_back(first_mw: Floats, ramp_mw: Floats) -> Ints:
         climb_mw = np.maximum(units.p_max.max(axis=1) - first_mw - MW_TOLERANCE, 0)
         steps = np.ceil(climb_mw / np.clip(ramp_mw, MW_TOLERANCE, 1e15))
-        return np.minimum(steps, periods * (count > 0)).astype(np.intp)
+        return np.array(np.minimum(steps, periods * (count > 0)), dtype=np.intp)
 
     rising, falling = held_back(units.startup_mw, units.ramp_up_mw), held_back(units.shutdown_mw, units.ramp_down_mw)
     after_start = np.minimum(rising, np.maximum(units.min_up_periods - (falling > 0), 1))

@@ -57,7 +57,7 @@ def _count_only_violations(model: Model, original: Problem) -> None:
 def _unpriced(problem: Problem) -> Bools:
     names = problem.arrays.products.names
     unpriced = [names[k] not in problem.reserve_shortage_price for k in problem.arrays.requirements.product]
-    return np.array(unpriced, dtype=bool) & (problem.held is None)
+    return np.array([flag and problem.held is None for flag in unpriced], dtype=bool)
 
 
 def _violations(nearest: Finished, problem: Problem) -> tuple[Floats, Floats, Floats]:
@@ -142,4 +142,4 @@ def _stuck_units(problem: Problem) -> str:
 
 
 def _named(names: Sequence[str], chosen: Bools) -> str:
-    return first_few(names[index] for index in np.flatnonzero(chosen))
+    return first_few(names[index] for index in np.flatnonzero(chosen).tolist())

@@ -57,7 +57,7 @@ class Dispatcher:
         return Finished(self.model, values, duals, self.model._dispatch(values), prices)
 
     def _nudge(self) -> None:
-        """Where a price is not unique, end on the cost of one more MW, or on the saving from one less if none can come."""
+        """Where a price is not unique, end on the cost of one more MW, or failing that the saving from one less."""
         lp, more, less = self._lp, self._more, self._less
         lp.set_bounds(more, _NUDGE_MW, _NUDGE_MW)
         if lp.solve() == math.inf:

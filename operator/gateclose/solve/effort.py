@@ -55,4 +55,4 @@ class Watch:
 
 def within_gap(objective: float, bound: float, gap: float) -> bool:
     """A difference within the solver's own tolerances counts as none."""
-    return objective < math.inf and objective - bound <= max(gap * abs(objective), 1e-5 + 1e-8 * abs(objective))
+    return objective < math.inf and objective - bound <= max(gap * abs(objective), 2e-4 + 1e-7 * abs(objective))

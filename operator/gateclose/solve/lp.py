@@ -22,7 +22,7 @@ _NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
 
 
 def new_highs(**options: bool | int | float | str) -> highspy.Highs:
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in {"output_flag": False, **options}.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refuses the option {name} = {value!r}")
@@ -121,7 +121,7 @@ class WarmLp:
             self.rows, lower=np.where(chosen, lower, self.rows.lower), upper=np.where(chosen, upper, self.rows.upper)
         )
         index = np.flatnonzero(chosen).astype(np.int32)
-        self._highs.changeRowsBounds(len(index), index, rows.lower[index], rows.upper[index])
+        self._highs.changeRowsBounds(len(index), index, rows.lower[index], rows.upper[index])  # type: ignore[attr-defined]
 
     def add_rows(self, rows: SparseRows) -> None:
         rows = rows.without_columns(~self.free, self.lower)

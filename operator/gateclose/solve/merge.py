@@ -33,7 +33,7 @@ def representatives(problem: Problem) -> Ints:
     fast = ~np.logical_or(*ramps_that_bind(units)).any(axis=1)
 
     first: dict[tuple[bytes, ...], int] = {}
-    for unit in np.flatnonzero(fast):
+    for unit in np.flatnonzero(fast).tolist():
         own_offers = offers.unit == unit
         key = (*(trait[unit].tobytes() for trait in traits), *(trait[own_offers].tobytes() for trait in offer_traits))
         itself[unit] = first.setdefault(key, unit)
@@ -44,7 +44,7 @@ def split(units: Units, representative: Ints, on: Ints, start: Ints, stop: Ints)
     """Each unit's status, given how many of its kind are on, start and stop. None if that cannot be done."""
     status = on > 0
     count = np.bincount(representative, minlength=len(representative))
-    for kind in np.flatnonzero(count > 1):
+    for kind in np.flatnonzero(count > 1).tolist():
         members = np.flatnonzero(representative == kind)
         if np.isin(on[kind], (0, len(members))).all() and not (start[kind] * stop[kind]).any():
             status[members] = on[kind] > 0

@@ -23,7 +23,7 @@ class BidWindow:
         self._standing: dict[str, dict[str, Sequence[Any]]] = {table: {} for table in rows.BID_TABLES}
 
     def submit(self, submission: Submission, day: Day) -> str | None:
-        """The reason for rejecting it, or None. An accepted one replaces its resource's rows in the tables that it has."""
+        """The reason to reject it, or None. If accepted, it replaces the resource's rows in each table it has."""
         reason = self._untimely(submission) or self._malformed(submission) or self._against_the_rules(submission, day)
         if reason is None:
             for table, standing in self._standing.items():

@@ -20,7 +20,7 @@ _NEVER_H = 9999
 _RANKS = {"reg_up": 1, "spin": 2}
 _NOTES = (
     "assumed, as the source does not say: thermal units begin the day on at their minimum, free to stop, and are at "
-    "their minimum in the first and last hour of a run; reserves are offered at 0; the battery ends as full as it began",
+    "their minimum in the first and last hour of a run; reserves are offered at 0; the battery ends as it began",
     "left out: real-time series, outage rates, emissions, shut-down costs, the DC link's losses, and the storage and "
     "start-up of solar thermal, which is curtailable up to its inflow",
 )

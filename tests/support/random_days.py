@@ -1,0 +1,93 @@
+"""Seeded random days that use every table of the nodal design."""
+
+import random
+
+
+def random_day(seed, units=3, periods=3, copies=1, network=True, reserves=True, storage=True):
+    """`copies` repeats some units exactly, so that the search can merge them."""
+    dice = random.Random(seed)
+    minutes = dice.choice([60, 60, 30])
+    buses = ["a", "b", "c"] if network and dice.random() < 0.6 else ["a"]
+    case = {name: [] for name in ("units", "offers", "startups", "availability", "reserve_offers", "demands")}
+    case |= {"settings": {"periods": periods, "period_minutes": minutes}, "buses": [{"bus": bus} for bus in buses]}
+    products = dice.choice([[], ["spin"], ["ramp"], ["reg_up", "spin", "non_spin", "reg_down"], ["spin", "ramp"]])
+    products = products if reserves else []
+    case["products"] = [{"product": "ramp", "direction": "up"}]
+    for number in range(units):
+        tables = _unit(dice, buses, periods, minutes, products, fast=copies > 1 and number % 2 == 0)
+        for copy in range(dice.randint(1, copies)):
+            for table, rows in tables.items():
+                case[table] += [{"unit": f"G{number}.{copy}", **row} for row in rows]
+    capacity = sum(unit["p_max"] for unit in case["units"])
+    if dice.random() < 0.7:
+        case["units"].append({"unit": "backstop", "bus": buses[-1], "p_max": capacity, "must_run": True})
+        case["offers"].append({"unit": "backstop", "mw": capacity, "price": 150})
+
+    for t in range(1, periods + 1):
+        case["demands"].append(
+            {"demand": "town", "bus": buses[-1], "period": t, "mw": round(capacity * dice.uniform(0.2, 0.7))}
+        )
+    if dice.random() < 0.4:
+        case["demands"].append({"demand": "mill", "bus": dice.choice(buses), "mw": 25, "price": dice.randint(5, 60)})
+    case["reserve_requirements"] = [
+        {"product": product, "mw": round(capacity * dice.uniform(0.01, 0.05))} for product in products
+    ]
+    if len(buses) > 1:
+        case["lines"] = [
+            {
+                "line": a + b,
+                "from_bus": a,
+                "to_bus": b,
+                "x": dice.choice([0.1, 0.2]),
+                "limit": round(capacity * dice.uniform(0.15, 0.5)),
+            }
+            | dice.choice([{}, {}, {"tap": 1.1}, {"shift_deg": 1}])
+            for a, b in ("ab", "bc", "ac")
+        ]
+        case["links"] = [{"link": "dc", "from_bus": "a", "to_bus": "c", "limit": 10}] * (dice.random() < 0.3)
+    if storage and dice.random() < 0.35:
+        store = {"storage": "S", "bus": dice.choice(buses), "charge_mw": 20, "discharge_mw": 15, "energy_mwh": 30}
+        case["storage"] = [
+            store
+            | {
+                "initial_mwh": 10,
+                "charge_efficiency": dice.choice([1, 0.7]),
+                "discharge_efficiency": dice.choice([1, 0.9]),
+            }
+        ]
+    return case
+
+
+def _unit(dice, buses, periods, minutes, products, fast):
+    p_max = dice.choice([40, 60, 100, 150])
+    p_min = round(p_max * dice.choice([0, 0.2, 0.4, 0.6]))
+    unit = {"bus": dice.choice(buses), "p_max": p_max, "p_min": p_min, "no_load_cost": dice.choice([1, 50, 300])}
+    hours = minutes / 60
+    chances = {
+        "min_up_h": dice.choice([1.5, 2, 3, 4]) * hours,
+        "min_down_h": dice.choice([2, 3]) * hours,
+        "startup_mw": p_min + dice.choice([0, 10, 30]),
+        "shutdown_mw": p_min + dice.choice([0, 10, 30]),
+        "initial_h": dice.choice([-5, -1, 1, 5]) * hours,
+        "startup_cost": dice.choice([100, 800]),
+        "quick_start": True,
+    }
+    if not fast:
+        chances |= {f"ramp_{way}_mw_per_min": dice.choice([15, 30, 45]) / minutes for way in ("up", "down")}
+    unit |= {key: value for key, value in chances.items() if dice.random() < 0.55}
+    if unit.get("initial_h", 0) > 0 and dice.random() < 0.7:
+        unit["initial_mw"] = dice.randint(p_min, (p_min + p_max) // 2)
+
+    prices = sorted(dice.randint(-8, 60) for _ in range(dice.randint(1, 3)))
+    tables = {"units": [unit], "offers": [{"mw": p_max / len(prices), "price": price} for price in prices]}
+    if dice.random() < 0.4:
+        tables["startups"] = [{"off_h": off * hours, "cost": cost} for off, cost in ((1, 50), (3, 400), (5, 900))]
+    if dice.random() < 0.25:
+        change = dice.choice([{"p_max": p_max * 0.7}, {"p_min": p_min + 8}, {"p_min": p_min / 2}])
+        tables["availability"] = [{"period": dice.randint(1, periods), **change}]
+    tables["reserve_offers"] = [
+        {"product": product, "mw": dice.choice([10, p_max, p_max]), "price": dice.choice([0, 0, 2, 7])}
+        for product in products
+        if dice.random() < 0.9
+    ]
+    return tables
