@@ -6,15 +6,27 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
-from gateclose.plugin import Bools, Charge, Curves, Day, Dispatch, Floats, Notice, Posting, cents, priced
-from gateclose.toolkit import Problem
+from gateclose.plugin import Bools, Charge, Curves, Day, Dispatch, Floats, Notice, Options, Posting, cents, priced
+from gateclose.toolkit import Effort, Problem, solve
+
+
+class CorrectionOptions(Options):
+    gap: float = Field(0.001, ge=0, lt=1)
+    """If more units must start, choose them to within this part of the day's bid cost."""
+
+
+def move(problem: Problem, options: CorrectionOptions) -> Dispatch:
+    """With the running units alone, if they can do it."""
+    return solve(problem.committed(problem.must_be_on), problem, effort=Effort(gap=options.gap)).dispatch
 
 
 def moving_problem(day: Day, down: Curves, up: Curves) -> Problem:
     """Running units move along `down` and `up`, which meet at their output, and any other may start as it bid.
 
-    Demand, storage and reserve awards stay as they are. Leaving every unit where it is costs nothing.
+    Demand, storage and reserve awards stay as they are. The objective is the schedule's own bid cost plus
+    the moves, so that a gap means what it does in the clearing.
     """
     base, as_bid = day.dispatch, Problem.as_bid(day.arrays)
     moving = down.then(up)
@@ -24,11 +36,11 @@ def moving_problem(day: Day, down: Curves, up: Curves) -> Problem:
         return replace(curves, width_mw=curves.width_mw * chosen[..., None])
 
     supply = where(moving, base.on).then(where(as_bid.supply, ~base.on))
-    sunk = day.arrays.units.startup_costs(base.on)
+    unmoved = day.arrays.offers.cost(base.mw) + day.arrays.units.no_load_cost[:, None]
     return replace(
         as_bid,
         supply=replace(supply, floor_mw=np.where(base.on, moving.floor_mw, as_bid.supply.floor_mw)),
-        running_cost=np.where(base.on, at_floor - sunk / day.arrays.period_hours, as_bid.running_cost),
+        running_cost=np.where(base.on, unmoved + at_floor, as_bid.running_cost),
         must_be_on=base.on,
         may_be_on=as_bid.may_be_on | base.on,
         held=base,

@@ -18,6 +18,14 @@ from gateclose.solve.narrow import FIXED, narrow
 _Status = highspy.HighsModelStatus
 # Python regains control this often, to notice Ctrl-C and the time limit.
 _ITERATIONS_AT_A_TIME = 20_000
+# Scaling by the largest value is a little faster on PGLib-UC's RTS days, and far slower on its CA days and on networks.
+_EQUILIBRATE, _BY_LARGEST_VALUE = 2, 4
+# A presolved run cannot be resumed, so it must go in one piece.
+_FALLBACKS: tuple[dict[str, int | str], ...] = (
+    {},
+    {"simplex_scale_strategy": _BY_LARGEST_VALUE},
+    {"presolve": "on", "simplex_iteration_limit": highspy.kHighsIInf},
+)
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
 
 
@@ -41,7 +49,7 @@ class WarmLp:
         self.values = lower.copy()
         self._position = np.cumsum(self.free, dtype=np.int32) - 1
         self._batches_seen = len(program._batches)
-        self._highs = new_highs(presolve="off", simplex_scale_strategy=4, simplex_iteration_limit=_ITERATIONS_AT_A_TIME)
+        self._highs = new_highs(presolve="off", simplex_scale_strategy=_EQUILIBRATE, simplex_iteration_limit=_ITERATIONS_AT_A_TIME)
         self.load_into(self._highs)
 
     @staticmethod
@@ -148,9 +156,9 @@ class WarmLp:
             self._highs.setBasis(saved[0])
 
     def solve_afresh(self) -> float:
-        """A second opinion on "infeasible": no warm start, and HiGHS's usual scaling."""
+        """A second opinion on "infeasible": no warm start, and another scaling."""
         self._highs.clearSolver()
-        self._highs.setOptionValue("simplex_scale_strategy", 2)
+        self._highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_VALUE)
         return self.solve()
 
     def _matrix(self, rows: SparseRows) -> tuple[np.ndarray, np.ndarray, Floats]:
@@ -166,7 +174,7 @@ class WarmLp:
     def _run(self) -> bool:
         if not self.free.any():
             return bool((self.rows.lower <= 1e-6).all() and (self.rows.upper >= -1e-6).all())
-        for fallback in ({}, {"simplex_scale_strategy": 2}, {"presolve": "on"}):
+        for fallback in _FALLBACKS:
             for name, value in fallback.items():
                 self._highs.clearSolver()
                 self._highs.setOptionValue(name, value)

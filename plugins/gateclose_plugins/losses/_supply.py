@@ -8,14 +8,14 @@ import numpy as np
 
 from gateclose import ClearingError
 from gateclose.plugin import Day, Dispatch, Floats
-from gateclose.toolkit import ac_power_flow, solve
-from gateclose_plugins._corrections import moving_problem
+from gateclose.toolkit import ac_power_flow
+from gateclose_plugins._corrections import CorrectionOptions, move, moving_problem
 
 _SETTLED_MW = 1e-6
 _MOST_ROUNDS = 60
 
 
-def supply_losses(day: Day) -> Dispatch:
+def supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
     """The losses depend on who supplies them, so buy, solve the power flow, and repeat until nothing is missing.
 
     Line limits play no part. A unit moves down only if nothing else will do, such as to make room for a start.
@@ -27,7 +27,7 @@ def supply_losses(day: Day) -> Dispatch:
     problem = replace(moving_problem(day, down, arrays.offers.between(base.mw, arrays.units.p_max)), network="islands")
 
     # Start from a schedule that balances each island without losses, whatever came before.
-    moved = solve(problem.committed(base.on), problem).dispatch
+    moved = move(problem, options)
     bought_mw = np.zeros((len(arrays.buses.names), arrays.periods))
     for _ in range(_MOST_ROUNDS):
         ac, missing_mw = ac_power_flow(arrays, moved)
@@ -35,7 +35,7 @@ def supply_losses(day: Day) -> Dispatch:
             return replace(moved, ac=ac)
         bought_mw = bought_mw + missing_mw
         problem = replace(problem, extra_load_mw=bought_mw, must_be_on=moved.on)
-        moved = replace(solve(problem.committed(moved.on), problem).dispatch, ac=ac)
+        moved = replace(move(problem, options), ac=ac)
     period = int(abs(missing_mw).max(axis=0).argmax()) + 1
     raise ClearingError(f"in period {period} the losses do not settle: supplying them adds as much again")
 

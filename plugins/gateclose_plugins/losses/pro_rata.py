@@ -12,18 +12,17 @@ from gateclose.plugin import (
     Day,
     LossRule,
     Notice,
-    Options,
     Transaction,
     cents,
     hookimpl,
     shared,
     total,
 )
-from gateclose_plugins._corrections import Bill, starts
+from gateclose_plugins._corrections import Bill, CorrectionOptions, starts
 from gateclose_plugins.losses._supply import loss_price, supply_losses
 
 
-class ProRataOptions(Options):
+class ProRataOptions(CorrectionOptions):
     generator_share: float = Field(0.5, ge=0, le=1)
     """The part of the cost that generators bear. Demand bears the rest."""
 
@@ -33,7 +32,7 @@ def share_losses(day: Day, options: ProRataOptions) -> Correction:
     arrays = day.arrays
     if not arrays.lines.r.any():
         return Correction(dispatch=day.dispatch, notices=[Notice("no line has resistance, so there are no losses")])
-    moved = supply_losses(day)
+    moved = supply_losses(day, options)
     bill, price, transactions = Bill(day, moved, "losses"), loss_price(day, moved), []
     for t in range(arrays.periods):
         postings = bill.postings(t, price[:, t], "supplied")

@@ -18,25 +18,22 @@ from gateclose.plugin import (
     Day,
     Floats,
     Notice,
-    Options,
     RedispatchRule,
     Transaction,
     by_period,
     hookimpl,
     total,
 )
-from gateclose.toolkit import solve
-from gateclose_plugins._corrections import Bill, moving_problem, starts
+from gateclose_plugins._corrections import Bill, CorrectionOptions, move, moving_problem, starts
 
 # Even a free move weighs this much, so that no unit moves without need.
 _LEAST_WEIGHT = 1e-3
 
 
-def redispatch(day: Day, options: Options) -> Correction:
+def redispatch(day: Day, options: CorrectionOptions) -> Correction:
     """Move running units, at the least value of their adjustment bids, until the DC flows are within limits."""
     bids = _adjustment_bids(day)
-    problem = moving_problem(day, *_weights(day, bids))
-    moved = solve(problem.committed(day.dispatch.on), problem).dispatch
+    moved = move(moving_problem(day, *_weights(day, bids)), options)
 
     bill, transactions = Bill(day, moved, "redispatch"), []
     price = np.where(day.dispatch.on, np.where(bill.mwh > 0, bids[0], bids[1]), np.nan)
@@ -84,5 +81,5 @@ def _flat(floor_mw: Floats, width_mw: Floats, price: Floats) -> Curves:
 
 
 @hookimpl
-def gateclose_redispatch_rules() -> Iterator[RedispatchRule[Options]]:
-    yield RedispatchRule("adjustment_bids", redispatch, enforces=LIMITS)
+def gateclose_redispatch_rules() -> Iterator[RedispatchRule[CorrectionOptions]]:
+    yield RedispatchRule("adjustment_bids", redispatch, CorrectionOptions, enforces=LIMITS)
