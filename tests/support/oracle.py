@@ -43,6 +43,10 @@ class PlainDay:
             self._add_history_rows(unit)
         return self._solve({})
 
+    def dispatch_cost(self, on):
+        """Without start-up costs, for each unit's given status."""
+        return self._solve({self.on[name][t]: status[t] for name, status in on.items() for t in self.periods})
+
     def _histories(self, unit):
         for on in itertools.product((0, 1), repeat=len(self.periods)):
             was_on, hours, cost = unit.get("initial_h", -1e9) > 0, abs(unit.get("initial_h", 1e9)), 0

@@ -149,8 +149,9 @@ class Program:
         self._row_count += len(batch)
         return index
 
-    def _holds(self, values: Floats) -> bool:
-        rows = SparseRows.join(self._batches)
+    def _holds(self, values: Floats, batches: int | None = None) -> bool:
+        """Whether the rows hold, or those of the first `batches` blocks."""
+        rows = SparseRows.join(self._batches[:batches])
         activity = np.bincount(rows.row, rows.coefficient * values[rows.column], len(rows))
         return bool((activity >= rows.lower - 1e-5).all() and (activity <= rows.upper + 1e-5).all())
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gateclose._errors import ClearingError
+from gateclose._log import log
 from gateclose.arrays.base import Bools, Floats
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
@@ -53,7 +54,13 @@ class Dispatcher:
             self._nudge()
         duals = self._lp.row_duals()
         prices = shadow_prices(self.model, duals)
+        program, optimum, batches = self.model.program, self._lp.values, len(self.model.program._batches)
         values = break_ties(self.model, self._lp, np.concatenate([self._zoom.curved, self._zoom.pieces]))
+        if values is None or not program._holds(values, batches):
+            log.warning("rounding errors kept equal offers from being shared; the dispatch is still optimal")
+            values = optimum
+        if not program._holds(values, batches):
+            raise ClearingError("the solver's dispatch breaks a limit; look for extreme MW, prices or reactances")
         return Finished(self.model, values, duals, self.model._dispatch(values), prices)
 
     def _nudge(self) -> None:

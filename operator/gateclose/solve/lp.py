@@ -49,7 +49,9 @@ class WarmLp:
         self.values = lower.copy()
         self._position = np.cumsum(self.free, dtype=np.int32) - 1
         self._batches_seen = len(program._batches)
-        self._highs = new_highs(presolve="off", simplex_scale_strategy=_EQUILIBRATE, simplex_iteration_limit=_ITERATIONS_AT_A_TIME)
+        self._highs = new_highs(
+            presolve="off", simplex_scale_strategy=_EQUILIBRATE, simplex_iteration_limit=_ITERATIONS_AT_A_TIME
+        )
         self.load_into(self._highs)
 
     @staticmethod

@@ -18,8 +18,8 @@ from gateclose.solve.lp import WarmLp
 _TIED = 1e-7
 
 
-def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats:
-    """`lp` is at an optimum, and `settled` lists columns that keep their values."""
+def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats | None:
+    """`lp` is at an optimum, and `settled` lists columns that keep their values. None if a step fails."""
     columns, values = model.program.columns, lp.values
     lp.set_bounds(settled, values[settled], values[settled])
     avoided = ("charge", "discharge", "link_forward", "link_backward", "shortage", "reserve_shortage")
@@ -27,8 +27,7 @@ def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats:
     face = face and _prefer(face, {name: 1 for name in avoided if name in columns} | {"demand_block": -1})
     face = face and _share(model, face)
     face = face and _prefer(face, {name: 1 for name in ("reserve", "standby") if name in columns})
-    # Every step stays on the optimal face, so the first optimum is sound should rounding defeat one.
-    return face.values if face else values
+    return face.values if face else None
 
 
 def _optimal_face(lp: WarmLp) -> WarmLp | None:

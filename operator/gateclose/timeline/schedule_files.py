@@ -39,8 +39,8 @@ class Layers:
             elif isinstance(given, Mapping):
                 table, leftovers = self.tables.setdefault(name, {}), self.leftovers.setdefault(name, set())
                 if given.get("rule", table.get("rule")) != table.get("rule"):
-                    leftovers |= table.keys()
-                leftovers -= given.keys()
+                    leftovers.update(table)
+                leftovers.difference_update(given)
                 _merge(table, given)
             else:
                 known = "the only keys outside a table are description, extends and format"
