@@ -1,11 +1,16 @@
 """Structured logs. They go to the standard `gateclose` logger, so a program hears only what it asks for."""
 
+from __future__ import annotations
+
 import logging
 
-import structlog
+logger = logging.getLogger("gateclose")
 
-log: structlog.stdlib.BoundLogger = structlog.wrap_logger(
-    logging.getLogger("gateclose"),
-    processors=[structlog.stdlib.filter_by_level, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
-    wrapper_class=structlog.stdlib.BoundLogger,
-)
+
+def log(level: int, event: str, **fields: object) -> None:
+    """The fields reach any handler as attributes of the record, which structlog's `ExtraAdder` picks up."""
+    if logger.isEnabledFor(level):
+        # Imported only when someone listens: it takes as long as a small day does to clear.
+        import structlog
+
+        structlog.wrap_logger(logger, [structlog.stdlib.render_to_log_kwargs]).log(level, event, **fields)

@@ -9,8 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import structlog
-
+from gateclose._log import logger
 from gateclose.cli.output import plain, say_aside
 from gateclose.market.day import Day, Event
 from gateclose.market.hooks import hookimpl
@@ -68,8 +67,9 @@ def narrated(quiet: bool, verbose: bool) -> Iterator[Narrator]:
     narrator = Narrator(quiet or verbose)
     with ExitStack() as stack:
         stack.callback(listener.reset, listener.set(narrator.hear))
-        stack.enter_context(_logs(verbose))
-        if sys.stderr.isatty() and not (quiet or verbose):
+        if verbose:
+            stack.enter_context(_json_logs())
+        elif sys.stderr.isatty() and not quiet:
             from rich.console import Console
             from rich.live import Live
             from rich.text import Text
@@ -86,18 +86,22 @@ def narrated(quiet: bool, verbose: bool) -> Iterator[Narrator]:
 
 
 @contextmanager
-def _logs(verbose: bool) -> Iterator[None]:
-    logger, handler = logging.getLogger("gateclose"), logging.StreamHandler()
+def _json_logs() -> Iterator[None]:
+    import structlog
+
     steps: list[structlog.typing.Processor] = [
         structlog.stdlib.add_log_level,
+        structlog.stdlib.ExtraAdder(),
         structlog.processors.TimeStamper("iso"),
         structlog.stdlib.ProcessorFormatter.remove_processors_meta,
         structlog.processors.JSONRenderer(),
     ]
+    handler, level = logging.StreamHandler(), logger.level
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(processors=steps))
-    logger.setLevel(logging.DEBUG if verbose else logging.WARNING)
+    logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -27,7 +27,7 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Do not show the timeline.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log as JSON lines, and show tracebacks.")] = False,
 ) -> None:
-    """Play one market day, from the bid window to settlement, and write its run folder."""
+    """Play one market day, and write its run folder."""
     mode.as_json, mode.verbose = as_json, verbose
     from gateclose import _api
     from gateclose.cli.progress import narrated

@@ -98,7 +98,7 @@ def _newton_step(
     from scipy.sparse import block_array, diags_array
     from scipy.sparse.linalg import splu
 
-    own_power = diags_array(voltage * (admittance @ voltage).conj())
+    own_power = diags_array(voltage * np.asarray(admittance @ voltage).conj())
     coupling = diags_array(voltage) @ admittance.conj() @ diags_array(voltage.conj())
     by_angle = (1j * (own_power - coupling)).tocsc()[:, free_angle]
     by_magnitude = ((own_power + coupling) @ diags_array(1 / np.maximum(abs(voltage), 1e-6))).tocsc()[:, free_magnitude]

@@ -38,7 +38,7 @@ def diagnose(problem: Problem) -> ClearingError:
     with suppress(OutOfTimeError):
         search.run()
     causes = list(_causes(search.best, problem)) if search.best else []
-    if not causes:
+    if not search.best or not causes:
         return ClearingError(f"the day cannot be cleared: {_stuck_units(problem)}")
     if len(causes) > _MOST_PERIODS_LISTED:
         causes[_MOST_PERIODS_LISTED:] = [f"and {len(causes) - _MOST_PERIODS_LISTED} more periods"]
@@ -112,8 +112,9 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
     return limits
 
 
-def _advice(nearest: Finished | None, problem: Problem) -> Iterator[str]:
-    if nearest is None or problem.held is not None:
+def _advice(nearest: Finished, problem: Problem) -> Iterator[str]:
+    if problem.held is not None:
+        yield "After clearing, demand, storage and reserve awards stay as cleared, and no running unit is stopped."
         return
     unserved, _, reserve = _violations(nearest, problem)
     if unserved.sum() > _SOME and problem.shortage_price is None:

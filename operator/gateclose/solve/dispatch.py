@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -57,7 +58,7 @@ class Dispatcher:
         program, optimum, batches = self.model.program, self._lp.values, len(self.model.program._batches)
         values = break_ties(self.model, self._lp, np.concatenate([self._zoom.curved, self._zoom.pieces]))
         if values is None or not program._holds(values, batches):
-            log.warning("rounding errors kept equal offers from being shared; the dispatch is still optimal")
+            log(logging.WARNING, "rounding errors kept equal offers from being shared; the dispatch is still optimal")
             values = optimum
         if not program._holds(values, batches):
             raise ClearingError("the solver's dispatch breaks a limit; look for extreme MW, prices or reactances")

@@ -18,7 +18,6 @@ from gateclose.solve.narrow import FIXED, narrow
 _Status = highspy.HighsModelStatus
 # Python regains control this often, to notice Ctrl-C and the time limit.
 _ITERATIONS_AT_A_TIME = 20_000
-# Scaling by the largest value is a little faster on PGLib-UC's RTS days, and far slower on its CA days and on networks.
 _EQUILIBRATE, _BY_LARGEST_VALUE = 2, 4
 # A presolved run cannot be resumed, so it must go in one piece.
 _FALLBACKS: tuple[dict[str, int | str], ...] = (
@@ -158,10 +157,13 @@ class WarmLp:
             self._highs.setBasis(saved[0])
 
     def solve_afresh(self) -> float:
-        """A second opinion on "infeasible": no warm start, and another scaling."""
+        """A second opinion on "infeasible", with no warm start and no scaling."""
         self._highs.clearSolver()
-        self._highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_VALUE)
+        self._highs.setOptionValue("simplex_scale_strategy", 0)
         return self.solve()
+
+    def scale_by_largest_value(self) -> None:
+        self._highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_VALUE)
 
     def _matrix(self, rows: SparseRows) -> tuple[np.ndarray, np.ndarray, Floats]:
         starts = np.searchsorted(rows.row, np.arange(len(rows))).astype(np.int32)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import replace
 
@@ -23,6 +24,9 @@ from gateclose.solve.slopes import Tangents
 
 _STATUS_BLOCKS = ("on", "start", "stop", "brief")
 _MOST_ATTEMPTS = 40
+# Scaling by the largest value pays where this part of the rows are ramps and there is no network (PGLib-UC's RTS
+# days). Elsewhere it is several times slower.
+_MOSTLY_RAMPS = 0.05
 # Effort on cuts and dives is sized to the gap, but a finer one than this is the MIP solver's work.
 _LEAST_WORKING_GAP = 1e-4
 
@@ -53,7 +57,9 @@ class Search:
             attempt = _Attempt(self, replace(problem, supply=self._tangents.steps()), merging, gap)
             attempt.run(plain)
             if not plain and self.bound > self.objective + 1e-6 * max(abs(self.objective), 1):
-                log.warning("a bound lies above a known schedule; solving again without cuts", bound=self.bound)
+                log(
+                    logging.WARNING, "a bound lies above a known schedule; solving again without cuts", bound=self.bound
+                )
                 plain, merging, self.bound = True, False, -math.inf
             elif merging and (attempt.split_failed or not self._tangents.needed):
                 merging = False
@@ -97,6 +103,8 @@ class _Attempt:
         self._report("relaxing")
         program = self._model.program
         whole = WarmLp.whole(program, self._watch)
+        if not program._lazy and (program.rows["ramp_up"].index >= 0).sum() > _MOSTLY_RAMPS * len(whole.rows):
+            whole.scale_by_largest_value()
         if whole.solve() == math.inf and whole.solve_afresh() == math.inf:
             self._raise_bound(math.inf, "infeasible")
             return
@@ -199,5 +207,5 @@ class _Attempt:
         self._report(step)
 
     def _report(self, step: str) -> None:
-        log.debug(step, objective=self._search.objective, bound=self._search.bound)
+        log(logging.DEBUG, step, objective=self._search.objective, bound=self._search.bound)
         self._watch.report(step, self._search.objective, self._search.bound)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import heapq
 import itertools
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
@@ -71,7 +72,7 @@ class Timeline:
         event = Event(self.case._clock.label(self._now), kind, message, data or {})
         self.journal.write(event, self.case._clock.iso(self._now))
         self.day = replace(self.day, events=(*self.day.events, event))
-        log.info(kind, time=event.time, message=message)
+        log(logging.INFO, kind, time=event.time, text=message)
         self._registry.observe(event, self.day)
 
     def _post(self, time: dt.timedelta, turn: _Turn, happen: Callable[[], None]) -> None:
