@@ -1,6 +1,6 @@
 """The optimiser and the power flow, for authors of rules that make or change a schedule."""
 
-from gateclose.grid.ac import ac_power_flow
+from gateclose.grid.ac import ac_power_flow, rough_losses
 from gateclose.model.build import Model
 from gateclose.model.linear import Linear
 from gateclose.model.problem import Problem
@@ -8,4 +8,4 @@ from gateclose.model.program import Program
 from gateclose.solve.effort import Effort
 from gateclose.solve.solve import Solution, solve
 
-__all__ = ["Effort", "Linear", "Model", "Problem", "Program", "Solution", "ac_power_flow", "solve"]
+__all__ = ["Effort", "Linear", "Model", "Problem", "Program", "Solution", "ac_power_flow", "rough_losses", "solve"]

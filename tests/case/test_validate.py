@@ -59,6 +59,11 @@ def test_names_are_text():
     assert [(row.unit, row.bus) for row in gateclose.load_case(case).units] == [("1", "101"), ("NA", "007")]
 
 
+def test_an_accent_is_the_same_however_it_is_stored():
+    case = market([unit("M\u00fcller", 10, None)], 5, offers=[{"unit": "Mu\u0308ller", "mw": 10, "price": 5}])
+    assert gateclose.load_case(case).offers[0].unit == "M\u00fcller"
+
+
 def test_an_unknown_column_is_reported_and_not_used():
     assert "'colour' is unknown" in gateclose.load_case(market([unit("A", 10, 5, colour="red")], 5)).notes[0]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import unicodedata
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -16,7 +17,8 @@ _LARGEST = 1e12
 def as_name(value: object) -> object:
     """Names are text, so 101, 101.0 and "101" are the same name."""
     if isinstance(value, str):
-        return value.strip()
+        # macOS stores an accent apart from its letter, and the two spellings look the same.
+        return unicodedata.normalize("NFC", value.strip())
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

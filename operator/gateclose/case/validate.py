@@ -43,8 +43,8 @@ def validate(data: CaseData, source: str | None = None) -> Case:
 
 
 def _take_tables(draft: Draft, data: CaseData, source: str | None) -> None:
-    version = data.tables.get("format", FORMAT)
-    if str(version) != str(FORMAT):
+    version = data.tables.get("format")
+    if version is not None and rows.as_name(version) != str(FORMAT):
         raise InputError(f"the case has format {version!r}, and this gateclose reads format {FORMAT}", source)
     known = ["format", "settings", *rows.TABLES]
     for table in data.tables:

@@ -32,7 +32,7 @@ class Narrator:
     def gateclose_observe_event(self, event: Event, day: Day) -> None:
         self.day = day
         if event.kind == "stage_started":
-            self._stage, self._progress, self._since = f"{event.time:<9}  {event.message}", "", time.monotonic()
+            self._stage, self._progress, self._since = str(event.data["event"]), "", time.monotonic()
         if self._quiet or event.kind == "bid_accepted":
             return
         if event.kind != self._kind:
@@ -50,11 +50,11 @@ class Narrator:
             f"{name} {value:,.0f}" for name, value in (("best", objective), ("bound", bound)) if value is not None
         ]
         if objective and bound is not None:
-            figures.append(f"gap {max(objective - bound, 0) / abs(objective):.3%}")
+            figures.insert(0, f"gap {max(objective - bound, 0) / abs(objective):.3%}")
         self._progress = ": " + ", ".join([progress.step, *figures])
 
     def status(self) -> str:
-        return plain(f"{self._stage}{self._progress} ({time.monotonic() - self._since:.0f} s)")
+        return plain(f"{self._stage}, {time.monotonic() - self._since:.0f} s{self._progress}")
 
     def log_while(self, finished: threading.Event) -> None:
         while not finished.wait(_LOG_EVERY_S):

@@ -11,6 +11,7 @@ from gateclose._errors import ClearingError, first_few
 from gateclose.arrays.base import Bools, Floats, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.dispatch import AcState, Dispatch
+from gateclose.grid.dc import DcGrid
 from gateclose.grid.islands import find_islands
 
 if TYPE_CHECKING:
@@ -57,6 +58,14 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
         angle.flat[free_angle] -= np.clip(step[: len(free_angle)], -1.5, 1.5)
         magnitude.flat[free_magnitude] -= np.clip(step[len(free_angle) :], -0.2, 0.2)
     raise _not_converged(arrays, least * base_mva)
+
+
+def rough_losses(arrays: CaseArrays, dispatch: Dispatch) -> Floats:
+    """Resistance times the square of each DC flow, at each island's reference bus. By bus and period."""
+    grid = DcGrid(arrays)
+    by_line = arrays.lines.r[:, None] * grid.flows(arrays.injection(dispatch)) ** 2 / arrays.case.settings.base_mva
+    reference = grid.islands.reference_bus[grid.islands.of_bus[arrays.lines.from_bus]]
+    return sum_by(reference, by_line, len(arrays.buses.names))
 
 
 def _held_voltages(arrays: CaseArrays, on: Bools) -> tuple[Bools, Floats]:

@@ -8,11 +8,14 @@ import numpy as np
 
 from gateclose import ClearingError
 from gateclose.plugin import Day, Dispatch, Floats
-from gateclose.toolkit import ac_power_flow
+from gateclose.toolkit import ac_power_flow, rough_losses
 from gateclose_plugins._corrections import CorrectionOptions, move, moving_problem
 
 _SETTLED_MW = 1e-6
 _MOST_ROUNDS = 60
+# One bus cannot make up all of a large grid's losses, so most are bought before the first power flow. Guessing low
+# starts no unit without need.
+_FIRST_GUESS = 0.75
 
 
 def supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
@@ -28,14 +31,14 @@ def supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
 
     # Start from a schedule that balances each island without losses, whatever came before.
     moved = move(problem, options)
-    bought_mw = np.zeros((len(arrays.buses.names), arrays.periods))
+    bought_mw = _FIRST_GUESS * rough_losses(arrays, moved)
     for _ in range(_MOST_ROUNDS):
-        ac, missing_mw = ac_power_flow(arrays, moved)
-        if abs(missing_mw).max() < _SETTLED_MW:
-            return replace(moved, ac=ac)
-        bought_mw = bought_mw + missing_mw
         problem = replace(problem, extra_load_mw=bought_mw, must_be_on=moved.on)
-        moved = replace(move(problem, options), ac=ac)
+        moved = replace(move(problem, options), ac=moved.ac)
+        ac, missing_mw = ac_power_flow(arrays, moved)
+        moved, bought_mw = replace(moved, ac=ac), bought_mw + missing_mw
+        if abs(missing_mw).max() < _SETTLED_MW:
+            return moved
     period = int(abs(missing_mw).max(axis=0).argmax()) + 1
     raise ClearingError(f"in period {period} the losses do not settle: supplying them adds as much again")
 

@@ -31,7 +31,7 @@ def read_csv(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
             raise InputError(f"the column {column!r} appears twice; keep one", str(path))
     for number, cells in rows:
         if any(cells[len(header) :]):
-            advice = "put quotes round any text that holds a separator"
+            advice = "the header must come first, and text that holds a separator needs quotes"
             raise InputError(f"line {number} has more cells than the header's {len(header)}; {advice}", str(path))
         if len(cells) < len(header):
             advice = "a blank cell still needs its separator"

@@ -1,4 +1,4 @@
-"""MATPOWER case files, format 2 (Zimmerman, Murillo-Sánchez and Thomas, 2011)."""
+"""MATPOWER case files, format 2."""
 
 from __future__ import annotations
 

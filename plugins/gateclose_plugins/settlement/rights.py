@@ -1,4 +1,4 @@
-"""Financial transmission rights (Hogan, 1992), paid from the surplus."""
+"""Financial transmission rights, point to point or network service (Wu et al., 2004), paid from the surplus."""
 
 from __future__ import annotations
 
