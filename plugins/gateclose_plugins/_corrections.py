@@ -17,9 +17,12 @@ class CorrectionOptions(Options):
     """If more units must start, choose them to within this part of the day's bid cost."""
 
 
-def move(problem: Problem, options: CorrectionOptions) -> Dispatch:
-    """With the running units alone, if they can do it."""
-    return solve(problem.committed(problem.must_be_on), problem, effort=Effort(gap=options.gap)).dispatch
+def move(day: Day, problem: Problem, options: CorrectionOptions) -> Dispatch:
+    """With the running units alone; or else with more; or else, if the clearing prices it, by serving less."""
+    choices = [problem.committed(problem.must_be_on), problem]
+    if (cleared := day.clearing.problem) and cleared.shortage_price is not None:
+        choices.append(replace(problem, shortage_price=cleared.shortage_price))
+    return solve(*choices, effort=Effort(gap=options.gap)).dispatch
 
 
 def moving_problem(day: Day, down: Curves, up: Curves) -> Problem:
@@ -70,9 +73,13 @@ class Bill:
         ]
 
 
-def starts(day: Day, moved: Dispatch, purpose: str) -> Iterator[Notice]:
+def last_resorts(day: Day, moved: Dispatch, purpose: str) -> Iterator[Notice]:
     started = moved.on & ~day.dispatch.on
     for unit in np.flatnonzero(started.any(axis=1)):
         name, periods = day.arrays.units.names[unit], (np.flatnonzero(started[unit]) + 1).tolist()
         message = f"running units cannot {purpose}, so {name} also runs in period {', '.join(map(str, periods))}"
         yield Notice(f"{message}, paid as bid", "unit_started", {"unit": name, "periods": periods})
+    if (shed_mw := (moved.shortage_mw - day.dispatch.shortage_mw).sum(axis=0)).max() > 1e-6:
+        periods = (np.flatnonzero(shed_mw > 1e-6) + 1).tolist()
+        message = f"units cannot {purpose}, so {shed_mw.sum() * day.arrays.period_hours:,.6g} MWh more goes unserved"
+        yield Notice(f"{message}, in period {', '.join(map(str, periods))}", "shortage", {"periods": periods})

@@ -111,11 +111,12 @@ SPIN = {
         ({}, SPIN, {"reserve_mw": [[10, 31]]}, "reserves.awards"),
         ({"ramp_up_mw_per_min": 1}, SPIN, {"reserve_mw": [[10, 11]]}, "reserves.awards"),
         ({}, {}, {"mw": [[50, 40], [0, 0]], "served_mw": [[50, 40]]}, "demand.served"),
+        ({}, {}, {"mw": [[50, 60], [0, 0]], "served_mw": [[50, 60]], "shortage_mw": [[0, -10]]}, "demand.served"),
     ],
 )
 def test_a_schedule_that_breaks_a_limit_is_caught_though_its_hashes_are_sound(columns, tables, arrays, check):
     case = market([unit("A", 100, 10, **columns), unit("B", 100, 30)], [50, 50], **tables)
-    assert faults(moved_to(case, **arrays)) - {"settlement.market_price"} == {check}
+    assert faults(moved_to(case, **arrays)) == {check}
 
 
 @pytest.mark.parametrize(
@@ -151,3 +152,22 @@ def test_a_charge_that_nothing_recomputes_is_unverified_and_a_wrong_owner_a_faul
     report = gateclose.run(triangle(), overrides={"uplift.rule": "fee"}, plugins=[plugin]).audit()
     assert [finding.mechanism for finding in report.unverified] == ["uplift by fee"]
     assert [fault.message for fault in report.faults] == ["B does not own unit A"]
+
+
+def test_a_built_ins_name_at_another_stage_verifies_nothing():
+    def gift(day, options):
+        posting = api.Posting(day.accounts("unit")[0], "losses", Decimal(5))
+        return api.Correction(
+            dispatch=day.dispatch, transactions=[api.Transaction.against_surplus(1, "losses", [posting])]
+        )
+
+    plugin = offering("redispatch_rules", api.RedispatchRule("pro_rata", gift))
+    report = gateclose.run(triangle(), overrides={"redispatch.rule": "pro_rata"}, plugins=[plugin]).audit()
+    assert [finding.mechanism for finding in report.unverified] == ["redispatch by pro_rata"]
+
+
+def test_a_change_to_priced_demand_is_recorded_and_is_no_fault():
+    case = market([unit("A", 100, 10)], 50, demands=[{"demand": "mill", "mw": 20, "price": 40}])
+    run = moved_to(case, mw=[[55]], served_mw=[[50], [5]])
+    assert run.adjustments[["unit", "demand", "mw"]].values.tolist() == [["A", "", -15], ["", "mill", -15]]
+    assert faults(run) == set()

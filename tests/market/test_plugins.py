@@ -8,7 +8,7 @@ import pytest
 import gateclose
 from gateclose import PluginError
 from gateclose import plugin as api
-from gateclose.toolkit import Problem, solve
+from gateclose.toolkit import InfeasibleError, Problem, solve
 from support.markets import column, market, near, offering, paid, play, said, triangle, unit
 
 
@@ -122,3 +122,24 @@ def test_substitution_that_one_row_a_product_cannot_express_is_refused():
     rule = api.SubstitutionRule("fork", lambda products: {"spin": ["reg_up"], "non_spin": ["reg_up"]})
     with pytest.raises(PluginError, match="nested or separate"):
         play(triangle(), plugins=[offering("substitution_rules", rule)], clearing={"substitution": "fork"})
+
+
+def emissions(cap_t, permit_price=None):
+    """A emits a tonne a MWh."""
+
+    def extend(model):
+        permits = model.program.add_columns("permits", [np.inf if permit_price else 0], cost=permit_price or 0)
+        model.program.add_rows("emissions", model.output_mw[0] - permits, upper=cap_t)
+
+    case = gateclose.load_case(market([unit("A", 100, 10, p_min=5), unit("B", 30, 30, p_min=5)], 90))
+    return solve(replace(Problem.as_bid(api.CaseArrays(case)), extensions=(extend,)))
+
+
+def test_an_extensions_values_and_duals_come_back():
+    solution = emissions(40, permit_price=25)
+    assert [*solution.values["permits"], *solution.duals["emissions"]] == near(20, -25)
+
+
+def test_an_extension_that_cannot_be_met_is_named():
+    with pytest.raises(InfeasibleError, match=r"20 MW short\. Limits at fault: the rule's own limit emissions"):
+        emissions(40)

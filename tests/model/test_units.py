@@ -88,3 +88,20 @@ def test_a_priced_shortage_sets_the_price(schedule):
     run = play(market([unit("A", 100, 10)], [90, 130]), schedule, clearing={"shortage_price": 900})
     assert column(run.prices, "price") == near(10, 900)
     assert (run.summary["shortage_mwh"], run.summary["objective"]) == (30, 1900 + 27000)
+
+
+def test_one_costless_unit_that_has_to_stop_does_not_release_another():
+    falling = {"initial_h": 3, "ramp_down_mw_per_min": 0.1}
+    units = [
+        unit("A", 100, 10),
+        unit("B", 100, 30, initial_mw=100, **falling),
+        unit("C", 100, 50, initial_mw=20, **falling),
+    ]
+    assert column(play(market(units, 40)).dispatch, "mw") == near(26, 0, 14)
+
+
+def test_a_pump_that_cannot_idle_is_not_forced_on():
+    case = market(
+        [unit("A", 200, 50), unit("P", -20, None, p_min=-50)], 100, offers=[{"unit": "P", "mw": 50, "price": 10}]
+    )
+    assert column(play(case).dispatch, "on", unit="P") == [0]

@@ -100,3 +100,28 @@ def test_random_lossy_days_pass_their_audit_and_leave_the_operator_nothing(seed)
     run = play(case, "pool")
     assert run.summary["losses_mwh"] > 0
     assert paid(run, role="operator") == 0
+
+
+def test_priced_demand_leaves_room_for_the_losses():
+    case = lossy([unit("A", 110, 10, bus="1")], load=50)
+    case["demands"].append({"demand": "mill", "bus": "2", "mw": 80, "price": 40})
+    assert column(play(case, "pool", clearing={"loss_margin": 0.1}).served, "mw") == near(50, 50)
+
+
+def test_a_unit_that_is_off_is_no_margin():
+    case = lossy([unit("A", 102, 10, bus="1"), unit("B", 50, 30, bus="1", p_min=20, quick_start=True)])
+    case["reserve_offers"] = [{"unit": "B", "product": "non_spin", "mw": 50, "price": 0}]
+    case["reserve_requirements"] = [{"product": "non_spin", "mw": 1}]
+    assert said(play(case, "pool", clearing={"loss_margin": 0.1}), "unit_started") == []
+
+
+def test_with_a_shortage_price_demand_behind_a_line_is_shed_and_not_billed():
+    case = market([unit("A", 100, 10, bus="1")], 70, "2", **grid(("1", "2", {"limit": 50})))
+    run = play(case, "pool", clearing={"shortage_price": 500})
+    assert (run.summary["shortage_mwh"], paid(run, party="load"), paid(run, party="A")) == (20, -500, 500)
+
+
+def test_a_day_that_is_short_sheds_enough_for_its_losses_too():
+    run = play(lossy([unit("A", 100, 10, bus="1")], load=120), "pool", clearing={"shortage_price": 500})
+    (served,) = column(run.served, "mw")
+    assert served + line_loss_mw(served) == pytest.approx(100, abs=1e-5)

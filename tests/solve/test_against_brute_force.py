@@ -41,7 +41,7 @@ def test_the_bound_from_cuts_never_passes_the_optimum(seed):
     assert summary["bound"] - 0.005 <= optimum <= summary["objective"] + 0.005
 
 
-@pytest.mark.parametrize("seed", [301, 303, 304, 305, 306, 307, 309, 310])
+@pytest.mark.parametrize("seed", [301, 304, 305, 306, 307, 309, 310, 312])
 def test_prices_lie_between_the_costs_of_one_mw_less_and_one_more(seed):
     case = random_day(seed, units=4, periods=3, storage=False)
     run = gateclose.run(case, overrides={"clearing.gap": 0})

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import gateclose
@@ -16,7 +17,7 @@ def test_a_shortage_names_the_period_the_mw_and_the_units():
     message = refusal(market([unit("A", 100, 10), unit("B", 50, 30, initial_h=-1, min_down_h=3)], [90, 120, 140]))
     assert "period 2: 20 MW short" in message
     assert "the most that A can give" in message
-    assert "keep B off" in message
+    assert "minimum down time or start-up limit that keeps B off" in message
     assert "period 1" not in message
     assert "period 3" not in message
 
@@ -82,9 +83,36 @@ def test_cuts_and_a_dive_prove_a_lumpy_day_without_the_mip_solver(monkeypatch):
     assert run.summary["bound"] == pytest.approx(2000 + 1000 + 550, abs=0.001)
 
 
+def test_a_bound_above_a_known_schedule_is_not_believed(monkeypatch, caplog):
+    as_row = cuts.RoundingCuts._as_row
+    monkeypatch.setattr(
+        cuts.RoundingCuts, "_as_row", lambda self, t, weights, least: as_row(self, t, weights, least + 0.5)
+    )
+    monkeypatch.setattr(search, "split", lambda *_: np.array([[True], [True], [False]]))
+    assert play(lumpy()).summary["bound"] == pytest.approx(3550)
+    assert "a bound lies above a known schedule" in caplog.text
+
+
 def test_cuts_that_leave_no_schedule_are_not_believed(monkeypatch):
     as_row = cuts.RoundingCuts._as_row
     monkeypatch.setattr(
         cuts.RoundingCuts, "_as_row", lambda self, t, weights, least: as_row(self, t, weights, least + 50)
     )
     assert play(lumpy()).summary["objective"] == 3550
+
+
+@pytest.mark.parametrize(("p_max", "extra_mw"), [(400, 0.0002), (99_999, 0.05), (1e9, 0.5)])
+def test_a_sliver_from_a_large_unit_still_starts_it(p_max, extra_mw):
+    run = play(market([unit("A", p_max, 50, startup_cost=1000), unit("B", 100, 30)], 100 + extra_mw))
+    assert column(run.dispatch, "mw") == near(extra_mw, 100)
+    assert run.summary["status"] == "optimal"
+
+
+def test_a_ramp_is_blamed_in_the_period_that_it_fails():
+    slow = unit("A", 100, 10, ramp_up_mw_per_min=0.1, initial_h=4, initial_mw=10)
+    assert "period 2: 74 MW short. Limits at fault: the ramp" in refusal(market([slow], [10, 90]))
+
+
+def test_a_rejected_offer_is_blamed_as_such():
+    case = market([unit("A", 100, 10), unit("B", 100, 30)], 150)
+    assert "nothing offered or available from B" in refusal(case, **{"bidding.price_cap": 20})

@@ -39,6 +39,8 @@ def test_events_run_in_market_time_and_a_table_may_name_its_stage():
         ({"settlement.enabled": False}, "make_whole needs 'energy_settled'"),
         ({"again.stage": "settlement", "again.rule": "market_price"}, "paid twice"),
         ({"clearing.reserve_shortage_price.spinn": 5}, "spinn: the case has no such product"),
+        ({"clearing.shortage_price": True}, "should be a number, not true"),
+        ({"losses.rule": "pro_rata", "losses.at": "D+2 00:00"}, "would change what settlement has settled"),
         ({"gap": 0.1}, "'gap' should be a table"),
         ({"format": 2}, "format 2"),
     ],

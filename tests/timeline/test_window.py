@@ -1,6 +1,7 @@
 import pytest
 
-from support.markets import column, market, near, play, said, unit
+import gateclose
+from support.markets import column, market, near, paid, play, said, unit
 
 
 def revised(*revisions, settings=None, **bidding):
@@ -57,3 +58,28 @@ def test_a_demand_revision_replaces_all_its_rows():
         market([unit("A", 100, 20)], [10, 20], demands=[{"demand": "load", "mw": 70, "submitted_at": "D-1 09:00"}])
     )
     assert column(run.served, "mw") == near(70, 70)
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "reason"),
+    [
+        ("offers", {"unit": "A", "mw": "lots", "price": 1}, "its offers column mw: should be a number"),
+        ("offers", {"unit": "A", "mw": 10}, "its offers column price: is required"),
+        ("reserve_offers", {"unit": "A", "product": "spinn", "mw": 10, "price": 1}, "no product 'spinn'"),
+        ("demands", {"demand": "load", "mw": 10, "owner": "Z"}, "already has owner 'load'"),
+    ],
+)
+def test_a_revision_that_cannot_be_read_is_rejected_and_kept_for_a_rerun(table, row, reason):
+    case = market([unit("A", 100, 20)], 50)
+    case[table] = [row | {"submitted_at": "D-1 09:00"}, *case.get(table, [])]
+    for given in (case, gateclose.load_case(case).to_dict()):
+        run = play(given)
+        assert reason in said(run, "bid_rejected")[0]
+        assert paid(run, party="load") == -1000
+
+
+def test_a_day_lengthened_by_a_timed_bid_says_so():
+    late = {"unit": "A", "period": 3, "mw": 10, "price": 1, "submitted_at": "D-1 11:00"}
+    notes = gateclose.load_case(market([unit("A", 100, 20)], 50, offers=[late])).notes
+    assert "3 periods because a timed bid" in notes[0]
+    assert notes[1] == "demands: no row is for period 2, 3, of the day's 3"

@@ -68,13 +68,14 @@ def audit(files: Mapping[str, bytes], registry: Registry) -> AuditReport:
         else:
             ran.append(name)
             findings += found
-    verified = {pair for found in plugins for pair in found.mechanism.verifies}
+    verified = {tuple(claim) for found in plugins for claim in found.mechanism.verifies}
     return _report(ran, [*findings, *_unverified(day, verified)])
 
 
-def _unverified(day: PublishedDay, verified: set[tuple[str, str]]) -> Iterator[Finding]:
+def _unverified(day: PublishedDay, verified: set[tuple[str, str, str]]) -> Iterator[Finding]:
+    played = {stage.event: (stage.stage, stage.rule) for stage in day.stages()}
     for event, rule, charge in dict.fromkeys((row["event"], row["rule"], row["charge"]) for row in day.rows("ledger")):
-        if (rule, charge) not in verified:
+        if (*played[event], charge) not in verified:
             message = f"no installed check recomputes these {charge} amounts"
             yield Finding(
                 "ledger.recomputed", "ledger.csv", message, mechanism=f"{event} by {rule}", severity="unverified"

@@ -52,8 +52,9 @@ def check_tables(day: PublishedDay) -> Iterator[Finding]:
         "period": {*periods, None},
     }
     for table, columns in TABLES.items():
+        blank = {""} if table == "adjustments" else set()
         for column in names.keys() & columns.keys():
-            for name in sorted({row[column] for row in day.rows(table)} - names[column]):
+            for name in sorted({row[column] for row in day.rows(table)} - names[column] - blank):
                 yield Finding("tables.complete", f"{table}.csv", f"the day has no {column} {name!r}")
     listings = {"dispatch": "unit", "served": "demand", "flows": "line", "prices": "bus", "voltages": "bus"}
     for table, column in listings.items():

@@ -81,7 +81,7 @@ class PublishedDay:
         later = {played.event for played in self._stages[self._stages.index(stage) + 1 :]}
         on, mw = self.series("dispatch", "on", "unit"), self.series("dispatch", "mw", "unit")
         for row in self.rows("adjustments"):
-            if row["event"] in later:
+            if row["event"] in later and row["unit"]:
                 on[row["unit"]][row["period"] - 1] -= row["started"]
                 mw[row["unit"]][row["period"] - 1] -= row["mw"]
         return on, mw

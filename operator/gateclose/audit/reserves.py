@@ -59,6 +59,14 @@ def check_requirements(day: PublishedDay) -> Iterator[Finding]:
         if unit.tie_line:
             (counts_at[unit.unit],) = {lines[unit.tie_line].from_bus, lines[unit.tie_line].to_bus} - {unit.bus}
 
+    for row in day.rows("reserve_prices"):
+        if row["shortage_mw"]:
+            record = f"reserve_prices.csv, {row['product']} in region {row['region']}, period {row['period']}"
+            declared = 0 < row["shortage_mw"] <= row["requirement_mw"] + TOLERANCE_MW
+            message = "the requirement is short" if declared else "the shortage is no part of the requirement"
+            yield Finding(
+                "reserves.requirements", record, message, 0, row["shortage_mw"], None, "note" if declared else "fault"
+            )
     for region, product in needs:
         counting = substitution.get(product, [product])
         members = {name for name, bus in counts_at.items() if region == rows.SYSTEM or (region, bus) in inside}

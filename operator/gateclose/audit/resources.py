@@ -84,10 +84,17 @@ def check_demand(day: PublishedDay) -> Iterator[Finding]:
     served, short = day.series("served", "mw", "demand"), day.series("served", "shortage_mw", "demand")
     for name, bids in by_period(day.case.demands, lambda row: row.demand, day.case.periods).items():
         for t, blocks in enumerate(bids):
-            least = sum(row.mw for row in blocks if row.price is None) - short[name][t]
+            record, fixed = f"served.csv, demand {name}, period {t + 1}", sum(r.mw for r in blocks if r.price is None)
+            if not -TOLERANCE_MW <= short[name][t] <= max(fixed, 0) + TOLERANCE_MW:
+                yield Finding(
+                    "demand.served", record, "the shortage is no part of the fixed demand", fixed, short[name][t]
+                )
+            elif short[name][t]:
+                yield Finding("demand.served", record, "demand goes unserved", 0, short[name][t], severity="note")
+            least = fixed - short[name][t]
             most = least + math.fsum(row.mw for row in blocks if row.price is not None)
             if not least - TOLERANCE_MW <= (mw := served[name][t]) <= most + TOLERANCE_MW:
-                record, nearest = f"served.csv, demand {name}, period {t + 1}", min(max(mw, least), most)
+                nearest = min(max(mw, least), most)
                 yield day.breach("balance", "demand.served", record, "the MW served are not as bid", nearest, mw)
 
 

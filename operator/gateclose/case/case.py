@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 from gateclose.case import rows
 from gateclose.case.clock import Clock
 
 FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A timed submission whose rows could not be read. It is kept, so that a rerun rejects it again."""
+
+    role: Literal["unit", "demand"]
+    resource: str
+    time: dt.timedelta
+    reason: str
+    rows: tuple[tuple[str, dict[str, Any]], ...]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -38,6 +50,7 @@ class Case:
     rights: tuple[rows.Right, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What the reader left out or assumed, and warnings about the input."""
+    _unreadable: tuple[Unreadable, ...] = field(default=(), compare=False)
 
     @property
     def periods(self) -> int:
@@ -58,6 +71,9 @@ class Case:
             for name in rows.TABLES
             if getattr(self, name) or name in rows.REQUIRED_TABLES
         }
+        for submission in self._unreadable:
+            for table, row in submission.rows:
+                tables.setdefault(table, []).append(dict(row))
         return {"format": FORMAT, "settings": self.settings.model_dump(mode="json", exclude_defaults=True), **tables}
 
     def __repr__(self) -> str:

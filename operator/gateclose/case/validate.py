@@ -14,6 +14,7 @@ from gateclose.case.case import FORMAT, Case
 from gateclose.case.clock import Clock
 from gateclose.case.draft import CaseData, Draft, filled
 from gateclose.case.references import check_references
+from gateclose.case.revisions import set_aside
 from gateclose.case.values import check_values
 
 _OWNED = {"units": "unit", "demands": "demand", "storage": "storage"}
@@ -21,6 +22,22 @@ _OWNED = {"units": "unit", "demands": "demand", "storage": "storage"}
 
 def validate(data: CaseData, source: str | None = None) -> Case:
     """Raises InputError with every problem found, in table and row order."""
+    draft, settings = _examine(data, source)
+    data, unreadable = set_aside(data, draft, Clock(settings.date, settings.timezone))
+    if unreadable:
+        draft, settings = _examine(data, source)
+    if draft.problems:
+        order = {table: index for index, table in enumerate(rows.TABLES)}
+        problems = sorted(dict.fromkeys(draft.problems), key=lambda p: (order.get(p.table or "", -1), p.row or 0))
+        raise InputError(problems, source)
+
+    tables: dict[str, Any] = {table: tuple(row for _, row in found) for table, found in draft.parsed.items()}
+    products = {product.product: product for product in (*rows.STANDARD_PRODUCTS, *tables["products"])}
+    tables["products"] = tuple(products.values())
+    return Case(settings=settings, notes=(*data.notes, *draft.warnings), _unreadable=unreadable, **tables)
+
+
+def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
     draft = Draft()
     _take_tables(draft, data, source)
     _fill_defaults(draft)
@@ -31,15 +48,7 @@ def validate(data: CaseData, source: str | None = None) -> Case:
     check_references(draft, settings)
     check_values(draft, settings)
     check_standing_bids(draft, settings)
-    if draft.problems:
-        order = {table: index for index, table in enumerate(rows.TABLES)}
-        problems = sorted(dict.fromkeys(draft.problems), key=lambda p: (order.get(p.table or "", -1), p.row or 0))
-        raise InputError(problems, source)
-
-    tables: dict[str, Any] = {table: tuple(row for _, row in found) for table, found in draft.parsed.items()}
-    products = {product.product: product for product in (*rows.STANDARD_PRODUCTS, *tables["products"])}
-    tables["products"] = tuple(products.values())
-    return Case(settings=settings, notes=(*data.notes, *draft.warnings), **tables)
+    return draft, settings
 
 
 def _take_tables(draft: Draft, data: CaseData, source: str | None) -> None:
@@ -65,10 +74,14 @@ def _fill_defaults(draft: Draft) -> None:
     buses = draft.names("buses", "bus")
     for table, key in _OWNED.items():
         # A demand has many rows, and needs to state its bus and owner in only one of them.
+        # A revision, which may yet be rejected, has no say over the standing bid's.
+        standing = {str(rows.as_name(c.get(key))) for _, c in draft.cells[table] if "submitted_at" not in c}
         stated: dict[tuple[str, str], object] = {}
         for _, cells in draft.cells[table]:
+            name = str(rows.as_name(cells.get(key)))
             for column in cells.keys() & {"owner", "bus"}:
-                stated.setdefault((str(rows.as_name(cells.get(key))), column), cells[column])
+                if "submitted_at" not in cells or name not in standing:
+                    stated.setdefault((name, column), cells[column])
         for number, cells in draft.cells[table]:
             name = str(rows.as_name(cells.get(key)))
             cells.setdefault("owner", stated.get((name, "owner"), name))
@@ -109,4 +122,15 @@ def _count_periods(draft: Draft, settings: rows.Settings) -> int:
             return int(periods)
         message = f"does not divide {settings.date} into at most {rows.MOST_PERIODS} whole periods; set `periods`"
         draft.report("settings", None, "period_minutes", message)
-    return max((getattr(row, "period", None) or 1 for found in draft.parsed.values() for _, row in found), default=1)
+    named = [
+        (getattr(row, "period", None) or 1, getattr(row, "submitted_at", None))
+        for found in draft.parsed.values()
+        for _, row in found
+    ]
+    periods = max((period for period, _ in named), default=1)
+    if periods > max((period for period, time in named if time is None), default=1):
+        draft.warnings.append(
+            f"the day has {periods} periods because a timed bid names period {periods}, whether or not it is accepted; "
+            "set `periods` in settings to choose"
+        )
+    return periods

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import pairwise
 
+from gateclose._errors import first_few
 from gateclose.case import rows
 from gateclose.case.draft import Draft
 
@@ -44,7 +45,8 @@ def _check_columns_agree(draft: Draft) -> None:
                 draft.report(table, number, one, f"fill in exactly one of {one} and {other}")
     for table, key, column in _CONSTANT:
         first: dict[str, str] = {}
-        for number, row in draft.parsed[table]:
+        standing_first = sorted(draft.parsed[table], key=lambda found: bool(getattr(found[1], "submitted_at", None)))
+        for number, row in standing_first:
             name, value = getattr(row, key), getattr(row, column)
             if first.setdefault(name, value) != value:
                 message = f"{key} {name!r} already has {column} {first[name]!r}; give each {column} its own {key}"
@@ -57,6 +59,9 @@ def _check_periods(draft: Draft, periods: int) -> None:
             for number, row in draft.parsed[table]:
                 if (row.period or 1) > periods:
                     draft.report(table, number, "period", past_the_day(row.period, periods))
+    covered = {row.period for _, row in draft.rows_of("demands", rows.Demand)}
+    if None not in covered and (bare := [period for period in range(1, periods + 1) if period not in covered]):
+        draft.warnings.append(f"demands: no row is for period {first_few(bare)}, of the day's {periods}")
 
 
 def past_the_day(period: int | None, periods: int) -> str:

@@ -23,7 +23,7 @@ _MOST_OWNERS = 8
 
 def say_summary(summary: dict[str, Any], day: Day) -> None:
     currency = f" {summary['currency']}" if summary["currency"] else ""
-    proof = "with no proven bound" if summary["gap"] is None else f"cleared within {summary['gap']:.3%} of the optimum"
+    proof = "no proven bound" if summary["gap"] is None else f"proven within {summary['gap']:.3%} of its optimum"
     stopped = ", when the time limit stopped the search" * (summary["status"] == "time_limit")
     served_mwh = day.dispatch.served_mw.sum() * day.arrays.period_hours
     extras = [(summary["losses_mwh"], "lost"), (summary["shortage_mwh"], "unserved")]
@@ -33,7 +33,8 @@ def say_summary(summary: dict[str, Any], day: Day) -> None:
             f"{served_mwh:,.1f} MWh served" + "".join(f", {mwh:,.1f} MWh {what}" for mwh, what in extras if mwh),
         ),
         *_prices(day, currency),
-        ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}, {proof}{stopped}"),
+        ("Clearing", f"{proof}{stopped}"),
+        ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}{', with the corrections' * bool(day.adjustments)}"),
     ]
     say()
     say_columns(lines, "<<")

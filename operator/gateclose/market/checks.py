@@ -36,6 +36,8 @@ def check_outcome(outcome: object, expected: type[Outcome], day: Day) -> None:
         if outcome.dispatch.ac is not None:
             _check_arrays(outcome.dispatch.ac, AcState, day.arrays)
     if isinstance(outcome, Clearing):
+        if outcome.status not in ("optimal", "time_limit", "feasible"):
+            raise PluginError(f"its status should be optimal, time_limit or feasible, not {outcome.status!r}")
         bound = outcome.objective if outcome.bound is None else outcome.bound
         if not math.isfinite(outcome.objective - bound) or bound > outcome.objective + 1e-6 * max(abs(bound), 1):
             raise PluginError(

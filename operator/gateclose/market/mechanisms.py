@@ -8,7 +8,14 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 
 from gateclose._errors import suggest
 from gateclose.case import rows
@@ -29,6 +36,14 @@ class Options(BaseModel):
     """The keys that a schedule may set. Subclass it, with a docstring under each field."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_no_number(cls, value: object, parse: ValidatorFunctionWrapHandler) -> object:
+        parsed = parse(value)
+        if isinstance(value, bool) and not isinstance(parsed, bool):
+            raise ValueError(f"should be a number, not {str(value).lower()}")
+        return parsed
 
 
 def _installed_substitution(name: str, info: ValidationInfo) -> str:
@@ -139,8 +154,8 @@ class AuditCheck:
     name: str
     apply: Callable[[PublishedDay], Iterable[Finding]]
     _: KW_ONLY
-    verifies: Collection[tuple[str, str]] = ()
-    """The pairs of rule and charge whose amounts it recomputes. The audit lists any other as unverified."""
+    verifies: Collection[tuple[str, str, str]] = ()
+    """Each stage, rule and charge whose amounts it recomputes. The audit lists any other as unverified."""
 
 
 AnyMechanism = Mechanism[Any, Any] | BidRule[Any] | SubstitutionRule | CaseReader | AuditCheck

@@ -13,6 +13,7 @@ from gateclose.market.ledger import Transaction
 
 if TYPE_CHECKING:
     from gateclose.model.problem import Problem
+    from gateclose.solve.solve import Solution
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,20 @@ class Clearing(Outcome):
     """The substitution rule's answer, if reserves were bought under one."""
     problem: Problem | None = None
     """What was solved, for a pricing rule to fix or relax."""
+
+    @staticmethod
+    def of(solution: Solution, notices: Sequence[Notice] = ()) -> Clearing:
+        """All that the toolkit found."""
+        return Clearing(
+            dispatch=solution.dispatch,
+            objective=solution.objective,
+            bound=solution.bound,
+            status=solution.status,
+            shadow_prices=solution.shadow_prices,
+            substitution=solution.problem.substitution,
+            problem=solution.problem,
+            notices=notices,
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

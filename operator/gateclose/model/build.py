@@ -48,13 +48,15 @@ class Model:
         self._needs = add_requirements(program, problem, reserves.mw)
         self._loads = loads = add_loads(program, problem)
         self._network = Network(program, problem, output.mw, reserves.upward_mw, loads.withdrawal_mw)
-        if problem.spare_mw is not None:
-            add_spare_capacity(self, problem.spare_mw)
+        if problem.margin:
+            add_spare_capacity(self)
 
         self.on, self.start, self.output_mw, self.reserve_mw = commitment.on, commitment.start, output.mw, reserves.mw
         self.served_mw, self.storage_mw, self.link_mw = loads.served.mw, loads.stored.mw, self._network.link_mw
+        columns, rows = len(program._columns), len(program._rows)
         for extend in problem.extensions:
             extend(self)
+        self._added_columns, self._added_rows = list(program._columns)[columns:], list(program._rows)[rows:]
 
     def _dispatch(self, values: Floats) -> Dispatch:
         def read(expression: Linear) -> Floats:

@@ -11,7 +11,7 @@ from gateclose.model.build import Model
 
 def shadow_prices(model: Model, row_duals: Floats) -> Prices:
     """price[b] = the balance dual of its island + sum over limits of dual * sensitivity[b]"""
-    arrays, network, needs, rows = model.problem.arrays, model._network, model._needs, model.program.rows
+    arrays, network, needs, rows = model.problem.arrays, model._network, model._needs, model.program._rows
     duals = row_duals / arrays.period_hours
     line, interface, tie = (r.dual(duals) for r in (network.line_limit, network.interface_limit, network.tie_limit))
     on_flows = line + arrays.interfaces.line_weight.T @ interface + network.tie_weight.T @ tie

@@ -58,11 +58,12 @@ def _add_demand(program: Program, problem: Problem) -> Served:
     """served[d, t] = fixed demand - shortage + the priced blocks bought"""
     demands, hours, held = problem.arrays.demands, problem.arrays.period_hours, problem.held
     blocks = program.add_columns("demand_block", demands.block_mw * (held is None), cost=-demands.block_price * hours)
-    if held is not None:
-        return Served(Linear.of(held.served_mw), blocks, Columns.fixed(held.shortage_mw))
-    may_lack_mw = np.maximum(demands.fixed_mw, 0) * (problem.shortage_price is not None)
-    shortage = program.add_columns("shortage", may_lack_mw, cost=(problem.shortage_price or 0) * hours)
-    return Served(blocks.sum(axis=2) - shortage + demands.fixed_mw, blocks, shortage)
+    fixed_mw, short_mw = (
+        (demands.fixed_mw, 0) if held is None else (held.served_mw + held.shortage_mw, held.shortage_mw)
+    )
+    may_lack_mw = np.maximum(demands.fixed_mw * (problem.shortage_price is not None), short_mw)
+    shortage = program.add_columns("shortage", may_lack_mw, lower=short_mw, cost=(problem.shortage_price or 0) * hours)
+    return Served(blocks.sum(axis=2) - shortage + fixed_mw, blocks, shortage)
 
 
 def _add_storage(program: Program, problem: Problem) -> Stored:

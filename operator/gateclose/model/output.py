@@ -30,7 +30,7 @@ def add_output(program: Program, problem: Problem, commitment: Commitment, state
     known_mw = np.zeros(supply.width_mw.shape)
     np.add.at(known_mw, states.unit, room_mw * states.share.constant[..., None])
     blocks = program.add_columns(
-        "block", known_mw * ~undecided, cost=supply.price * hours, curvature=supply.slope * hours
+        "block", known_mw * ~undecided, cost=supply.price * hours, _curvature=supply.slope * hours
     )
     above_floor = blocks.sum(axis=2) + _add_breakpoints(program, supply, hours, commitment, states, room_mw)
     return Output(above_floor + commitment.on * supply.floor_mw, above_floor, blocks)

@@ -37,16 +37,21 @@ class Problem:
     """For each reserve product, the products that count towards its requirement. By default, itself."""
     shortage_price: float | None = None
     reserve_shortage_price: Mapping[str, float] = field(default_factory=dict)
-    spare_mw: Floats | None = None
-    """By period: capacity to commit beyond fixed demand and upward reserve."""
+    margin: float = 0
+    """Capacity to keep spare beyond demand and upward reserve, as a part of demand."""
     extra_load_mw: Floats | None = None
     """By bus and period."""
     slack_mw: float = 0
     """How far each bus may be out of balance. The columns `unserved` and `excess` cost nothing unless extended."""
     held: Dispatch | None = None
-    """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, its links too."""
+    """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, its links too.
+    With a `shortage_price`, more of its fixed demand may go unserved."""
     extensions: tuple[Callable[[Model], None], ...] = ()
     """Each is called with every model built, to add columns, rows or costs of its own."""
+
+    def __post_init__(self) -> None:
+        if self.network not in ("dc", "islands", "none"):
+            raise ValueError(f"network should be dc, islands or none, not {self.network!r}")
 
     @staticmethod
     def as_bid(arrays: CaseArrays) -> Problem:
@@ -63,7 +68,7 @@ class Problem:
 
     def committed(self, on: Bools) -> Problem:
         """The same problem with every unit's status fixed."""
-        return replace(self, must_be_on=on, may_be_on=on, spare_mw=None)
+        return replace(self, must_be_on=on, may_be_on=on)
 
 
 def _status_limits(arrays: CaseArrays) -> tuple[Bools, Bools]:

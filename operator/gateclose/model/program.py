@@ -68,17 +68,17 @@ class Rows:
 
 
 class Program:
-    """Minimise `offset + cost @ x + curvature @ x**2 / 2` within the bounds and the rows."""
+    """Minimise `offset + cost @ x` within the bounds and the rows. Only sloped offers add a quadratic term."""
 
     def __init__(self) -> None:
         self.offset = 0.0
         self.cost: Floats = np.empty(0)
-        self.curvature: Floats = np.empty(0)
+        self._curvature: Floats = np.empty(0)
         self.lower: Floats = np.empty(0)
         self.upper: Floats = np.empty(0)
         self.integer: Bools = np.empty(0, bool)
-        self.columns: dict[str, Columns] = {}
-        self.rows: dict[str, Rows] = {}
+        self._columns: dict[str, Columns] = {}
+        self._rows: dict[str, Rows] = {}
         self._batches: list[SparseRows] = []
         self._row_count = 0
         self._lazy: list[Callable[[Floats], None]] = []
@@ -90,28 +90,32 @@ class Program:
         *,
         lower: ArrayLike = 0,
         cost: ArrayLike = 0,
-        curvature: ArrayLike = 0,
+        _curvature: ArrayLike = 0,
         integer: ArrayLike = False,
     ) -> Columns:
         """One column for each entry of the broadcast arguments, or a constant where the bounds are equal."""
-        if name in self.columns:
+        if name in self._columns:
             raise ValueError(f"the program already has columns named {name!r}")
-        upper, lower, cost, curvature, integer = np.broadcast_arrays(upper, lower, cost, curvature, integer)
+        upper, lower, cost, curvature, integer = np.broadcast_arrays(upper, lower, cost, _curvature, integer)
         made = abs(upper.astype(float) - lower) > _ROUNDING
         index = np.where(made, np.cumsum(made).reshape(made.shape) - 1 + len(self.cost), -1)
         fixed = lower[~made]
         self.offset += float((cost[~made] + curvature[~made] * fixed / 2) @ fixed)
         self.cost = np.append(self.cost, cost[made])
-        self.curvature = np.append(self.curvature, curvature[made])
+        self._curvature = np.append(self._curvature, curvature[made])
         self.lower = np.append(self.lower, lower[made])
         self.upper = np.append(self.upper, upper[made])
         self.integer = np.append(self.integer, integer[made].astype(bool))
-        self.columns[name] = Columns(index, lower)
-        return self.columns[name]
+        self._columns[name] = Columns(index, lower)
+        return self._columns[name]
 
     def add_cost(self, cost: Linear) -> None:
         self.offset += float(cost.constant.sum())
         self.cost = self.cost + np.bincount(cost._column, cost._coefficient, len(self.cost))
+
+    def drop_costs(self) -> None:
+        """Forget the objective so far, to put another in its place."""
+        self.offset, self.cost, self._curvature = 0.0, np.zeros_like(self.cost), np.zeros_like(self.cost)
 
     def add_rows(
         self,
@@ -123,17 +127,17 @@ class Program:
         where: ArrayLike = True,
     ) -> Rows:
         """One row `lower <= expression <= upper` for each entry at which `where` holds."""
-        if name in self.rows:
+        if name in self._rows:
             raise ValueError(f"the program already has rows named {name!r}")
-        self.rows[name] = Rows(name, self._append_rows(expression, lower, upper, where))
-        return self.rows[name]
+        self._rows[name] = Rows(name, self._append_rows(expression, lower, upper, where))
+        return self._rows[name]
 
     def add_lazy_rows(self, add_violated: Callable[[Floats], None]) -> None:
         """Have `add_violated` called with each solution. The solver goes on until it adds no more rows."""
         self._lazy.append(add_violated)
 
     def objective(self, values: Floats) -> float:
-        return self.offset + float(self.cost @ values + self.curvature @ values**2 / 2)
+        return self.offset + float(self.cost @ values + self._curvature @ values**2 / 2)
 
     def _append_rows(self, expression: Linear, lower: ArrayLike, upper: ArrayLike, where: ArrayLike) -> Ints:
         least, most = np.subtract(lower, expression.constant), np.subtract(upper, expression.constant)

@@ -9,7 +9,7 @@ JOURNAL = "journal.jsonl"
 
 TABLES: dict[str, dict[str, type]] = {
     "dispatch": {"period": int, "unit": str, "on": int, "mw": float},
-    "adjustments": {"event": str, "period": int, "unit": str, "mw": float, "started": int},
+    "adjustments": {"event": str, "period": int, "unit": str, "mw": float, "started": int, "demand": str},
     "served": {"period": int, "demand": str, "mw": float, "shortage_mw": float},
     "prices": {"period": int, "bus": str, "price": float, "energy": float, "congestion": float, "loss": float},
     "flows": {"period": int, "line": str, "mw": float, "limit": float, "shadow_price": float, "loss_mw": float},

@@ -59,7 +59,11 @@ def _adjustments(day: Day) -> Iterator[Rows]:
         before, after = (np.concatenate([d.mw, d.storage_mw]).round(6) for d in (change.before, change.after))
         started = np.pad(change.after.on.astype(int) - change.before.on, ((0, len(day.arrays.storage.names)), (0, 0)))
         rows = _by_period([names], [after - before, started], (after != before) | (started != 0))
-        yield [(escaped(change.event), *row) for row in rows]
+        yield [(escaped(change.event), *row, "") for row in rows]
+        # Demand that goes short is in served.csv. Here is only what a demand agreed to change.
+        before, after = ((d.served_mw + d.shortage_mw).round(6) for d in (change.before, change.after))
+        rows = _by_period([day.arrays.demands.names], [after - before], abs(after - before) > 1.5e-6)
+        yield [(escaped(change.event), period, "", mw, 0, demand) for period, demand, mw in rows]
 
 
 def _prices(day: Day, prices: Prices) -> Rows:

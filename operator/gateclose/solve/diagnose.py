@@ -21,15 +21,21 @@ _MOST_PERIODS_LISTED = 8
 _PATIENCE_S = 60
 # Reserve gives way before energy does, and demand goes short where it is rather than at a bus with none.
 _RESERVE_WEIGHT, _EMPTY_BUS_WEIGHT, _EXCESS_WEIGHT = 0.1, 100.0, 2.0
+# A unit that is off is named as a cause, so none should be off without need.
+_RUNNING_REWARD = 1e-5
 
 
-def diagnose(problem: Problem) -> ClearingError:
+class InfeasibleError(ClearingError):
+    """No schedule meets the limits, as opposed to none having been found in time."""
+
+
+def diagnose(problem: Problem) -> InfeasibleError:
     arrays = problem.arrays
     sizes = (arrays.units.p_max, arrays.units.p_min, arrays.demands.fixed_mw, arrays.buses.shunt_mw)
     elastic = replace(
         problem,
         supply=replace(problem.supply, slope=np.zeros_like(problem.supply.slope)),
-        spare_mw=None,
+        margin=0,
         slack_mw=1 + sum(float(abs(mw).sum()) for mw in sizes) + float(arrays.storage.charge_mw.sum()),
         reserve_shortage_price=dict.fromkeys(arrays.products.names, 0),
         extensions=(*problem.extensions, lambda model: _count_only_violations(model, problem)),
@@ -39,18 +45,19 @@ def diagnose(problem: Problem) -> ClearingError:
         search.run()
     causes = list(_causes(search.best, problem)) if search.best else []
     if not search.best or not causes:
-        return ClearingError(f"the day cannot be cleared: {_stuck_units(problem)}")
+        return InfeasibleError(f"the day cannot be cleared: {_stuck_units(problem)}")
     if len(causes) > _MOST_PERIODS_LISTED:
         causes[_MOST_PERIODS_LISTED:] = [f"and {len(causes) - _MOST_PERIODS_LISTED} more periods"]
-    return ClearingError("\n  ".join(["the day cannot be served", *causes, *_advice(search.best, problem)]))
+    return InfeasibleError("\n  ".join(["the day cannot be served", *causes, *_advice(search.best, problem)]))
 
 
 def _count_only_violations(model: Model, original: Problem) -> None:
     program, arrays = model.program, original.arrays
-    program.cost, program.offset = np.zeros_like(program.cost), 0.0
+    program.drop_costs()
+    program.add_cost(model.on * -_RUNNING_REWARD)
     has_demand = sum_by(arrays.demands.bus, arrays.demands.fixed_mw, len(arrays.buses.names)) > 0
-    program.add_cost(program.columns["unserved"] * np.where(has_demand, 1, _EMPTY_BUS_WEIGHT))
-    program.add_cost(program.columns["excess"] * _EXCESS_WEIGHT)
+    program.add_cost(program._columns["unserved"] * np.where(has_demand, 1, _EMPTY_BUS_WEIGHT))
+    program.add_cost(program._columns["excess"] * _EXCESS_WEIGHT)
     program.add_cost(model._needs.shortage_mw * (_RESERVE_WEIGHT * _unpriced(original))[:, None])
 
 
@@ -61,7 +68,7 @@ def _unpriced(problem: Problem) -> Bools:
 
 
 def _violations(nearest: Finished, problem: Problem) -> tuple[Floats, Floats, Floats]:
-    unserved, excess = (nearest.model.program.columns[name].value(nearest.values) for name in ("unserved", "excess"))
+    unserved, excess = (nearest.model.program._columns[name].value(nearest.values) for name in ("unserved", "excess"))
     return unserved, excess, nearest.dispatch.reserve_shortage_mw * _unpriced(problem)[:, None]
 
 
@@ -82,7 +89,8 @@ def _causes(nearest: Finished, problem: Problem) -> Iterator[str]:
             limits = _limits(nearest, problem, t, too_much=bool(excess[:, t].sum() > _SOME))
             if (reserve[:, t] > _SOME).any():
                 limits.append("the reserve offered, and the ramp and room to deliver it")
-            yield f"period {t + 1}: {'; '.join(parts)}. Limits at fault: {'; '.join(limits) or 'no unit is there'}"
+            limits = limits or ["no unit, link or storage there can make up the difference"]
+            yield f"period {t + 1}: {'; '.join(parts)}. Limits at fault: {'; '.join(limits)}"
 
 
 def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list[str]:
@@ -91,6 +99,8 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
     # A unit matters if more output at its bus, or less, would reduce the violation.
     matters = prices.bus[units.bus, t] * (-1 if too_much else 1) > _SOME
     at_floor, at_top = mw <= problem.supply.floor_mw[:, t] + _SOME, mw >= top_mw - _SOME
+    may_be_on = problem.may_be_on[:, t]
+    too_little = np.minimum(units.p_max, arrays.offers.top_mw)[:, t] < units.p_min[:, t]
     if too_much:
         by_unit = {
             "the least output of {}": on & at_floor & (mw > 0),
@@ -100,7 +110,10 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
         by_unit = {
             "the most that {} can give": on & at_top & (top_mw > 0),
             "the ramp, start-up or shut-down limit or reserve of {}": on & ~at_top,
-            "the minimum times, minimum output or availability that keep {} off": ~on,
+            "nothing offered or available from {}": on & (top_mw <= 0),
+            "less offered or available than the minimum output of {}": ~on & too_little,
+            "the minimum down time or start-up limit that keeps {} off": ~may_be_on & ~too_little,
+            "the minimum output, minimum times or ramps that keep {} off": ~on & may_be_on,
         }
     limits = [
         text.format(_named(units.names, held & matters)) for text, held in by_unit.items() if (held & matters).any()
@@ -109,6 +122,12 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
     for kind, table, shadow in (*branches, ("interface", arrays.interfaces, prices.interface)):
         if shadow is not None and (shadow[:, t] > _SOME).any():
             limits.insert(0, f"the limit of {kind} {_named(table.names, shadow[:, t] > _SOME)}")
+    if problem.network == "dc" and (closed := arrays.lines.limit == 0).any():
+        limits.append(f"note that line {_named(arrays.lines.names, closed)} may carry 0 MW (blank is no limit)")
+    added = (nearest.model.program._rows[name] for name in nearest.model._added_rows)
+    if binding := [rows.name for rows in added if (abs(rows.dual(nearest.duals)) > _SOME).any()]:
+        # The rule's own rows hold units back too, and would be taken for their ramps.
+        return [f"the rule's own limit {first_few(binding)}", *(text for text in limits if "the ramp" not in text)]
     return limits
 
 

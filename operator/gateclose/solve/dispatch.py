@@ -37,11 +37,11 @@ class Dispatcher:
         self._lp = lp = WarmLp.whole(program, Watch())
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             lp.set_option(name, 1e-9 if len(self._zoom.curved) else 1e-8)
-        self._more, self._less = (program.columns[name].index.ravel() for name in ("excess", "unserved"))
+        self._more, self._less = (program._columns[name].index.ravel() for name in ("excess", "unserved"))
         if self._nudged:
             lp.set_bounds(np.concatenate([self._more, self._less]), 0, 0)
         for name, value in (fixed or {}).items():
-            if name in program.columns and (index := program.columns[name].index).shape == value.shape:
+            if name in program._columns and (index := program._columns[name].index).shape == value.shape:
                 lp.set_bounds(index[index >= 0], value[index >= 0], value[index >= 0])
         self.objective = program.objective(lp.values) if self._zoom.solve(lp) else math.inf
 
@@ -101,8 +101,8 @@ class Finished:
         """Whether the relaxed integer columns could as well have been whole."""
         program, stored = self.model.program, self.model._loads.stored
         others = program.integer.copy()
-        if "charging" in program.columns:
-            mode = program.columns["charging"].index
+        if "charging" in program._columns:
+            mode = program._columns["charging"].index
             others[mode[mode >= 0]] = False
             both_mw = np.minimum(stored.charge_mw.value(self.values), stored.discharge_mw.value(self.values))
             if (both_mw[mode >= 0] > 1e-7).any():

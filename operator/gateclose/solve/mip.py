@@ -25,7 +25,7 @@ class MipResult:
 
 
 def solve_mip(
-    lp: WarmLp, start: Floats | None, gap: float, threads: int, report: Callable[[float, float], None]
+    lp: WarmLp, start: Floats | None, gap: float, threads: int, exacting: bool, report: Callable[[float, float], None]
 ) -> MipResult:
     """Solve the rows that `lp` has now. The result may still violate lazy rows."""
     if not (lp.program.integer & lp.free).any():
@@ -38,7 +38,7 @@ def solve_mip(
             time_limit=max(lp.watch.seconds_left, 0.0),
             mip_rel_gap=gap,
             mip_abs_gap=5e-7,
-            mip_feasibility_tolerance=1e-7,
+            mip_feasibility_tolerance=1e-10 if exacting else 1e-7,
         )
         lp.load_into(highs, lp.program.integer)
         if start is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gateclose._log import log
 from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.curves import Curves
 from gateclose.model.build import Model
 from gateclose.model.capacity import capacity_covers
 from gateclose.model.problem import Problem
@@ -51,20 +52,20 @@ class Search:
         if np.array_equal(problem.must_be_on, problem.may_be_on):
             self.bound = self._consider(problem.must_be_on, None)
         plain, merging, gap = self._effort.method == "highs", self._effort.method != "highs", self._effort.gap
+        exacting = False
         for _ in range(_MOST_ATTEMPTS):
             if self.is_proven:
                 return
-            attempt = _Attempt(self, replace(problem, supply=self._tangents.steps()), merging, gap)
-            attempt.run(plain)
-            if not plain and self.bound > self.objective + 1e-6 * max(abs(self.objective), 1):
-                log(
-                    logging.WARNING, "a bound lies above a known schedule; solving again without cuts", bound=self.bound
-                )
+            attempt = _Attempt(self, _searchable(problem, self._tangents.steps()), merging, gap)
+            attempt.run(plain, exacting)
+            if not plain and self.bound > self.objective + 1e-6 * abs(self.objective) + 1e-3:
+                log(logging.WARNING, "a bound lies above a known schedule; solving again without cuts")
                 plain, merging, self.bound = True, False, -math.inf
-            elif merging and (attempt.split_failed or not self._tangents.needed):
-                merging = False
-            elif not self._tangents.needed:
-                return
+            elif attempt.was_misled or not self._tangents.needed:
+                if exacting:
+                    return
+                # A status within the tolerance of 0 can hide a few kW. So trust no rounding, and merge nothing.
+                plain, merging, exacting = True, False, True
             gap /= 2
 
     def _consider(self, on: Bools, whole: dict[str, Floats] | None) -> float:
@@ -86,6 +87,19 @@ class Search:
         return relaxed_cost
 
 
+def _searchable(problem: Problem, steps: Curves) -> Problem:
+    """No unit can produce more than everything else can take. Without that cap, a huge p_max makes a tiny status."""
+    if problem.slack_mw:
+        return replace(problem, supply=steps)
+    arrays, demands = problem.arrays, problem.arrays.demands
+    takers = [demands.fixed_mw, demands.block_mw.sum(axis=2), -steps.floor_mw]
+    takers += [] if problem.extra_load_mw is None else [problem.extra_load_mw]
+    most_mw = sum(np.maximum(mw, 0).sum(axis=0) for mw in takers) + arrays.storage.charge_mw.sum()
+    most_mw += np.maximum(arrays.buses.shunt_mw, 0).sum()
+    # The same cap all day keeps the rows alike, and twice the need keeps it from ever binding.
+    return replace(problem, supply=steps.between(steps.floor_mw, np.full(steps.floor_mw.shape, 2 * most_mw.max() + 1)))
+
+
 class _Attempt:
     """One search, on stepped curves and perhaps with identical units merged."""
 
@@ -97,13 +111,13 @@ class _Attempt:
         self._values: Floats | None = None
         self._cost = math.inf
         self._bound = -math.inf
-        self.split_failed = False
+        self.was_misled = False
 
-    def run(self, plain: bool) -> None:
+    def run(self, plain: bool, exacting: bool) -> None:
         self._report("relaxing")
         program = self._model.program
         whole = WarmLp.whole(program, self._watch)
-        if not program._lazy and (program.rows["ramp_up"].index >= 0).sum() > _MOSTLY_RAMPS * len(whole.rows):
+        if not program._lazy and (program._rows["ramp_up"].index >= 0).sum() > _MOSTLY_RAMPS * len(whole.rows):
             whole.scale_by_largest_value()
         if whole.solve() == math.inf and whole.solve_afresh() == math.inf:
             self._raise_bound(math.inf, "infeasible")
@@ -112,7 +126,7 @@ class _Attempt:
         if not plain:
             self._cut_and_dive(whole)
         if not self._is_over:
-            self._branch(whole if whole.objective < math.inf else WarmLp.whole(program, self._watch))
+            self._branch(whole if whole.objective < math.inf else WarmLp.whole(program, self._watch), exacting)
 
     @property
     def _is_over(self) -> bool:
@@ -161,22 +175,25 @@ class _Attempt:
         known = self._values.round()
         return np.where(integer, np.minimum(lower, known), lower), np.where(integer, np.maximum(upper, known), upper)
 
-    def _branch(self, root: WarmLp) -> None:
-        """Whatever is fixed by price would cost more than the target, so the target caps the bound."""
-        target, lp = self._target, root
-        if target < math.inf and root.objective > -math.inf:
-            lp = root.narrowed(*self._priced_bounds(root, max(target - root.objective, 0) + 1e-6)) or root
+    def _branch(self, root: WarmLp, exacting: bool) -> None:
+        """A schedule that undoes a fixing by price costs at least `ruled_out`, so that caps the bound."""
+        lp, ruled_out = root, math.inf
+        if self._cost < math.inf and root.objective > -math.inf:
+            lower, upper = self._priced_bounds(root, max(self._target - root.objective, 0) + 1e-6)
+            fixed = (lower > root.lower) | (upper < root.upper)
+            ruled_out = root.objective + abs(root.reduced_costs()[fixed]).min(initial=math.inf)
+            lp = root.narrowed(lower, upper) or root
 
         def report(cost: float, bound: float) -> None:
-            self._watch.report("branching", min(cost, self._search.objective), max(min(bound, target), self._bound))
+            self._watch.report("branching", min(cost, self._search.objective), max(min(bound, ruled_out), self._bound))
 
         while not self._is_over:
             self._watch.check()
-            result = solve_mip(lp, self._values, 0.999 * self._gap, self._search._effort.threads, report)
+            result = solve_mip(lp, self._values, 0.999 * self._gap, self._search._effort.threads, exacting, report)
             if result.values is not None:
                 self._model.program._separate(result.values)
             self._offer(result.values)
-            self._raise_bound(min(result.bound, target), "branching")
+            self._raise_bound(min(result.bound, ruled_out, self._cost), "branching")
             if not lp.take_new_rows():
                 break
         if not self._is_over:
@@ -192,14 +209,13 @@ class _Attempt:
         on = split(model.problem.arrays.units, self._representative, *counts)
         whole = {
             name: block.value(values).round()
-            for name, block in model.program.columns.items()
+            for name, block in model.program._columns.items()
             if name not in _STATUS_BLOCKS and model.program.integer[block.index[block.index >= 0]].any()
         }
-        self.split_failed |= on is None
-        if on is not None:
-            self._search._consider(on, whole)
+        dispatched = on is not None and self._search._consider(on, whole) < math.inf
         if model.program.objective(values) < self._cost and model.program._holds(values):
             self._values, self._cost = values, model.program.objective(values)
+            self.was_misled = not dispatched
 
     def _raise_bound(self, bound: float, step: str) -> None:
         self._bound = max(self._bound, bound)

@@ -49,11 +49,11 @@ class Zoom:
     """
 
     def __init__(self, program: Program) -> None:
-        self.curved = curved = np.flatnonzero(program.curvature > 0)
+        self.curved = curved = np.flatnonzero(program._curvature > 0)
         self._lower, self._upper, self._curvature = (
             program.lower[curved],
             program.upper[curved],
-            program.curvature[curved],
+            program._curvature[curved],
         )
         pieces = program.add_columns("piece", np.ones((len(curved), len(_OFFSETS) - 1)))
         self.pieces = pieces.index.ravel()

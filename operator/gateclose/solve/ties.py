@@ -20,7 +20,7 @@ _TIED = 1e-7
 
 def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats | None:
     """`lp` is at an optimum, and `settled` lists columns that keep their values. None if a step fails."""
-    columns, values = model.program.columns, lp.values
+    columns, values = model.program._columns, lp.values
     lp.set_bounds(settled, values[settled], values[settled])
     avoided = ("charge", "discharge", "link_forward", "link_backward", "shortage", "reserve_shortage")
     face = _optimal_face(lp)
@@ -46,7 +46,7 @@ def _optimal_face(lp: WarmLp) -> WarmLp | None:
 
 def _prefer(face: WarmLp, weights: dict[str, int]) -> WarmLp | None:
     for name, weight in weights.items():
-        index = face.program.columns[name].index
+        index = face.program._columns[name].index
         face.set_costs(index[index >= 0], weight)
     if not face.cost[face.free].any():
         return face

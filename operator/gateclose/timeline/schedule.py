@@ -132,6 +132,7 @@ class _Resolver:
     def check_fit(self, closes: str, steps: list[Step]) -> None:
         given: dict[str, Step] = {}
         booking: Step | None = None
+        settling: Step | None = None
         for step in steps:
             mechanism = step.installed.mechanism
             for need in dict.fromkeys((*mechanism.always_needs, *mechanism.needs)):
@@ -141,6 +142,9 @@ class _Resolver:
                     lack = f"{mechanism.name} needs {need!r}, which no earlier event gives"
                     self._report(step.name, lack + self._givers(need))
             gives = (*mechanism.always_gives, *mechanism.gives)
+            if settling and step.stage in ("pricing", "redispatch", "losses"):
+                self._report(f"{step.name}.at", f"it would change what {settling.name} has settled; move it earlier")
+            settling = settling or (step if mechanism.kind == "settlement" else None)
             if step.stage == "clearing":
                 if booking:
                     self._report(f"{step.name}.at", f"the market cannot clear after {booking.name}; move it earlier")

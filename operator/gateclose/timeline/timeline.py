@@ -16,7 +16,7 @@ from gateclose._errors import ClearingError, PluginError
 from gateclose._log import log
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.case.bids import Submission, submissions
-from gateclose.case.case import Case
+from gateclose.case.case import Case, Unreadable
 from gateclose.market.checks import check_outcome
 from gateclose.market.day import Adjustment, Day, Event
 from gateclose.market.ledger import Entry
@@ -53,7 +53,8 @@ class Timeline:
     def play(self) -> None:
         window = self._window
         self._post(window.opens, _Turn.OPEN, partial(self.record, "window_opened", "the bid window opens"))
-        for submission in submissions(self.case):
+        arriving: list[Submission | Unreadable] = [*submissions(self.case), *self.case._unreadable]
+        for submission in arriving:
             time, turn = (window.opens, _Turn.STANDING_BID) if submission.time is None else (submission.time, _Turn.BID)
             self._post(time, turn, partial(self._receive, submission))
         self._post(window.closes, _Turn.CLOSE, self._close_gate)
@@ -78,8 +79,11 @@ class Timeline:
     def _post(self, time: dt.timedelta, turn: _Turn, happen: Callable[[], None]) -> None:
         heapq.heappush(self._queue, (time, turn, next(self._order), happen))
 
-    def _receive(self, submission: Submission) -> None:
-        reason = self._window.submit(submission, self.day)
+    def _receive(self, submission: Submission | Unreadable) -> None:
+        window = self._window
+        reason = (
+            window.refuse(submission) if isinstance(submission, Unreadable) else window.submit(submission, self.day)
+        )
         verdict = "rejected" if reason else "accepted"
         self._verdicts[verdict] += 1
         standing = submission.time is None

@@ -9,7 +9,7 @@ from typing import Any
 from gateclose._errors import PluginError
 from gateclose.case import rows
 from gateclose.case.bids import BidForm, Submission
-from gateclose.case.case import Case
+from gateclose.case.case import Case, Unreadable
 from gateclose.market.day import Day
 from gateclose.market.registry import blame
 from gateclose.timeline.schedule import Schedule
@@ -31,6 +31,9 @@ class BidWindow:
                     standing[submission.resource] = bids
         return reason
 
+    def refuse(self, submission: Unreadable) -> str:
+        return self._untimely(submission) or submission.reason
+
     def close(self) -> Case:
         """The case with only the bids that stand, in their order. It is the very same case if all of them do."""
         changed: dict[str, Any] = {}
@@ -38,9 +41,9 @@ class BidWindow:
             kept = {id(row) for bids in standing.values() for row in bids}
             if len(kept) < len(given := getattr(self._case, table)):
                 changed[table] = tuple(row for row in given if id(row) in kept)
-        return replace(self._case, **changed) if changed else self._case
+        return replace(self._case, _unreadable=(), **changed) if changed else self._case
 
-    def _untimely(self, submission: Submission) -> str | None:
+    def _untimely(self, submission: Submission | Unreadable) -> str | None:
         if submission.time is not None and submission.time > self.closes:
             return f"it is late: the gate closed at {self._schedule.closes}"
         if submission.time is not None and submission.time < self.opens:

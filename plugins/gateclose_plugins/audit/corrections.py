@@ -78,5 +78,7 @@ class _Moves:
 
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
-    yield AuditCheck("redispatch.adjustment_bids", check_redispatch, verifies=[("adjustment_bids", "redispatch")])
-    yield AuditCheck("losses.pro_rata", check_losses, verifies=[("pro_rata", "losses")])
+    yield AuditCheck(
+        "redispatch.adjustment_bids", check_redispatch, verifies=[("redispatch", "adjustment_bids", "redispatch")]
+    )
+    yield AuditCheck("losses.pro_rata", check_losses, verifies=[("losses", "pro_rata", "losses")])

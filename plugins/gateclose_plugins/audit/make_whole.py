@@ -25,4 +25,4 @@ def check(day: PublishedDay) -> Iterator[Finding]:
 
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
-    yield AuditCheck("uplift.make_whole", check, verifies=[("make_whole", "uplift")])
+    yield AuditCheck("uplift.make_whole", check, verifies=[("uplift", "make_whole", "uplift")])

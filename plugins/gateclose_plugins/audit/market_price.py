@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import sub
 
 from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, by_period, hookimpl
 
@@ -17,11 +18,11 @@ def check(day: PublishedDay) -> Iterator[Finding]:
 def _energy(day: PublishedDay) -> Iterator[Due]:
     case, price = day.case, day.series("prices", "price", "bus")
     _, cleared = day.schedule_after(day.stages("clearing")[-1])
-    served = day.series("served", "mw", "demand")
+    served, adjusted = day.series("served", "mw", "demand"), day.series("adjustments", "mw", "demand")
     trades = [("unit", unit.unit, unit.bus, cleared[unit.unit]) for unit in case.units]
     trades += [("storage", store.storage, store.bus, cleared[store.storage]) for store in case.storage]
     demands = {row.demand: row.bus for row in case.demands}
-    trades += [("demand", name, bus, [-mw for mw in served[name]]) for name, bus in demands.items()]
+    trades += [("demand", name, bus, list(map(sub, adjusted[name], served[name]))) for name, bus in demands.items()]
     for role, name, bus, sold in trades:
         for t, mw in enumerate(sold):
             yield _due(role, name, t + 1, mw, price[bus][t], case.period_hours)
@@ -47,5 +48,7 @@ def _due(role: str, name: str, period: int, mw: float, price: float, hours: floa
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
     yield AuditCheck(
-        "settlement.market_price", check, verifies=[("market_price", "energy"), ("market_price", "reserve")]
+        "settlement.market_price",
+        check,
+        verifies=[("settlement", "market_price", "energy"), ("settlement", "market_price", "reserve")],
     )

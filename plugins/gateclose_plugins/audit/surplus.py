@@ -49,5 +49,5 @@ def _rights(day: PublishedDay, surplus: dict[int | None, Decimal]) -> Iterator[D
 
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
-    verified = [("rights", "rights"), ("rights", "surplus"), ("pro_rata", "surplus")]
+    verified = [("surplus", "rights", "rights"), ("surplus", "rights", "surplus"), ("surplus", "pro_rata", "surplus")]
     yield AuditCheck("surplus.returned", check, verifies=verified)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -10,8 +11,19 @@ import numpy as np
 from pydantic import Field
 
 from gateclose import InputError
-from gateclose.plugin import LIMITS, Clearing, ClearingRule, Day, Limit, Notice, Options, SubstitutionName, hookimpl
-from gateclose.toolkit import Effort, Problem, Solution, solve
+from gateclose.plugin import (
+    LIMITS,
+    Bools,
+    Clearing,
+    ClearingRule,
+    Day,
+    Limit,
+    Notice,
+    Options,
+    SubstitutionName,
+    hookimpl,
+)
+from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve
 
 Price = Annotated[float, Field(ge=0, le=1e9)]
 
@@ -21,6 +33,10 @@ class BidCostOptions(Options):
     """`none` clears as if every resource were at one bus."""
     substitution: SubstitutionName = "cascade"
     """Which reserve products may stand in for which."""
+    contingencies: Literal["none"] = "none"
+    """The outages to be secure against."""
+    losses: Literal["none"] = "none"
+    """How the clearing itself models losses."""
     gap: float = Field(0.001, ge=0, lt=1)
     """Stop once the schedule is proven to be within this part of the optimum."""
     method: Literal["auto", "highs"] = "auto"
@@ -34,7 +50,7 @@ class BidCostOptions(Options):
     reserve_shortage_price: dict[str, Price] = Field(default_factory=dict)
     """By product, per MW per hour of requirement left unmet."""
     loss_margin: float = Field(0, ge=0, le=1)
-    """Capacity to commit for losses bought later, as a part of fixed demand. It applies if lines have resistance."""
+    """Capacity to keep spare for losses bought later, as a part of demand. It applies if lines have resistance."""
 
 
 def clear(day: Day, options: BidCostOptions) -> Clearing:
@@ -50,39 +66,50 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
         shortage_price=options.shortage_price,
         reserve_shortage_price=options.reserve_shortage_price,
     )
-    choices = [_with_costless_units_on(problem), problem]
-    if np.array_equal(choices[0].must_be_on, problem.must_be_on):
-        choices.pop()
-    if options.loss_margin and arrays.lines.r.any():
-        spare_mw = options.loss_margin * np.maximum(arrays.demands.fixed_mw, 0).sum(axis=0)
-        choices.insert(0, replace(choices[0], spare_mw=spare_mw))
+    margin = options.loss_margin * bool(arrays.lines.r.any())
     effort = Effort(gap=options.gap, method=options.method, time_limit_s=options.time_limit_s, threads=options.threads)
-    solution = solve(*choices, effort=effort)
-    return Clearing(
-        dispatch=solution.dispatch,
-        objective=solution.objective,
-        bound=solution.bound,
-        status=solution.status,
-        shadow_prices=solution.shadow_prices,
-        substitution=problem.substitution,
-        problem=solution.problem,
-        notices=list(_notices(choices[0], solution)),
-    )
+
+    def solve_with(running: Bools) -> Solution:
+        kept_on = replace(problem, must_be_on=problem.must_be_on | running)
+        return solve(*[replace(kept_on, margin=margin)] * bool(margin), kept_on, effort=effort)
+
+    costless = _costless(problem)
+    try:
+        solution = solve_with(costless)
+    except InfeasibleError:
+        if (possible := _most_that_can_run(problem, costless, effort)) is None:
+            raise
+        solution = solve_with(possible)
+    return Clearing.of(solution, list(_notices(solution, margin)))
 
 
-def _with_costless_units_on(problem: Problem) -> Problem:
+def _costless(problem: Problem) -> Bools:
     """A unit with no p_min, no-load cost or start-up cost runs whenever it may, so that it can set the price."""
     units = problem.arrays.units
     free_to_start = ~(units.first_start_cost.any(axis=1) | units.restart_cost.any(axis=1))
-    costless = (units.p_min <= 0).all(axis=1) & (units.no_load_cost == 0) & free_to_start
-    return replace(problem, must_be_on=problem.must_be_on | (problem.may_be_on & costless[:, None]))
+    can_idle = ((units.p_min <= 0) & (units.p_max >= 0)).all(axis=1)
+    costless: Bools = (can_idle & (units.no_load_cost == 0) & free_to_start)[:, None]
+    return costless & problem.may_be_on & ~problem.must_be_on
 
 
-def _notices(preferred: Problem, solution: Solution) -> Iterator[Notice]:
-    arrays, dispatch, used = preferred.arrays, solution.dispatch, solution.problem
+def _most_that_can_run(problem: Problem, costless: Bools, effort: Effort) -> Bools | None:
+    """A ramp can leave a costless unit no way but to stop. None if stopping them does not help."""
+
+    def count_stops(model: Model) -> None:
+        model.program.drop_costs()
+        model.program.add_cost((1 - model.on) * costless)
+
+    if costless.any():
+        with suppress(InfeasibleError):
+            return solve(replace(problem, extensions=(count_stops,)), effort=effort).dispatch.on & costless
+    return None
+
+
+def _notices(solution: Solution, margin: float) -> Iterator[Notice]:
+    arrays, dispatch, used = solution.problem.arrays, solution.dispatch, solution.problem
     if used.network == "none" and len(arrays.buses.names) + len(arrays.interfaces.names) > 1:
         yield Notice("the clearing leaves out the network: its lines, links, interfaces and islands", "left_out")
-    if preferred.spare_mw is not None and used.spare_mw is None:
+    if used.margin < margin:
         yield Notice("no schedule keeps the margin for losses, so the day is cleared without it", "left_out")
     if (unserved_mw := dispatch.shortage_mw.sum(axis=0)).max() > 1e-6:
         periods = (np.flatnonzero(unserved_mw > 1e-6) + 1).tolist()

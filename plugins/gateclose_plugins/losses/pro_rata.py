@@ -18,7 +18,7 @@ from gateclose.plugin import (
     shared,
     total,
 )
-from gateclose_plugins._corrections import Bill, CorrectionOptions, starts
+from gateclose_plugins._corrections import Bill, CorrectionOptions, last_resorts
 from gateclose_plugins.losses._supply import loss_price, supply_losses
 
 
@@ -41,7 +41,9 @@ def share_losses(day: Day, options: ProRataOptions) -> Correction:
         postings += shared(generators_part, day.accounts("unit"), "losses", produced_mwh, "share")
         postings += day.share_among_demand(-total(postings), "losses", t + 1, "share")
         transactions.append(Transaction.against_surplus(t + 1, "losses", postings))
-    return Correction(dispatch=moved, transactions=transactions, notices=list(starts(day, moved, "supply the losses")))
+    return Correction(
+        dispatch=moved, transactions=transactions, notices=list(last_resorts(day, moved, "supply the losses"))
+    )
 
 
 @hookimpl

@@ -27,7 +27,8 @@ def read(path: Path, date: dt.date | None) -> CaseData:
             tables[name] = _settings(file, columns, tables[name])
     if "format" in tables.get("settings", {}):
         tables["format"] = tables["settings"].pop("format")
-    return CaseData(tables, row_numbers=row_numbers)
+    others = sorted(other.name for other in set(path.iterdir()) - set(_files(path)) if not other.name.startswith("."))
+    return CaseData(tables, [f"left out, as not .csv files: {', '.join(others)}"] if others else [], row_numbers)
 
 
 def _files(path: Path) -> list[Path]:

@@ -24,7 +24,7 @@ from gateclose.plugin import (
     hookimpl,
     total,
 )
-from gateclose_plugins._corrections import Bill, CorrectionOptions, move, moving_problem, starts
+from gateclose_plugins._corrections import Bill, CorrectionOptions, last_resorts, move, moving_problem
 
 # Even a free move weighs this much, so that no unit moves without need.
 _LEAST_WEIGHT = 1e-3
@@ -33,7 +33,7 @@ _LEAST_WEIGHT = 1e-3
 def redispatch(day: Day, options: CorrectionOptions) -> Correction:
     """Move running units, at the least value of their adjustment bids, until the DC flows are within limits."""
     bids = _adjustment_bids(day)
-    moved = move(moving_problem(day, *_weights(day, bids)), options)
+    moved = move(day, moving_problem(day, *_weights(day, bids)), options)
 
     bill, transactions = Bill(day, moved, "redispatch"), []
     price = np.where(day.dispatch.on, np.where(bill.mwh > 0, bids[0], bids[1]), np.nan)
@@ -41,7 +41,7 @@ def redispatch(day: Day, options: CorrectionOptions) -> Correction:
         paid = bill.postings(t, price[:, t], "adjustment bid")
         charged = day.share_among_demand(-total(paid), "redispatch", t + 1)
         transactions.append(Transaction.against_surplus(t + 1, "redispatch", paid + charged))
-    notices = list(starts(day, moved, "relieve the congestion"))
+    notices = list(last_resorts(day, moved, "relieve the congestion"))
     if any(offer.demand for offer in day.case.redispatch_offers):
         notices.append(Notice("adjustment_bids moves only units, and leaves out the offers of demands", "left_out"))
     return Correction(dispatch=moved, transactions=transactions, notices=notices)

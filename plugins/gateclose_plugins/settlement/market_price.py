@@ -19,7 +19,8 @@ def _energy(day: Day) -> Iterator[Transaction]:
     sellers = day.accounts("unit") + day.accounts("storage")
     sold_mwh = np.concatenate([cleared.mw, cleared.storage_mw]) * arrays.period_hours
     selling_price = price[np.concatenate([arrays.units.bus, arrays.storage.bus])]
-    bought_mwh, buying_price = cleared.served_mw * arrays.period_hours, price[arrays.demands.bus]
+    shed_mw = day.dispatch.shortage_mw - cleared.shortage_mw
+    bought_mwh, buying_price = (cleared.served_mw - shed_mw) * arrays.period_hours, price[arrays.demands.bus]
     for t in range(arrays.periods):
         sales = priced(sellers, "energy", sold_mwh[:, t], selling_price[:, t])
         purchases = priced(day.accounts("demand"), "energy", -bought_mwh[:, t], buying_price[:, t])
