@@ -39,7 +39,7 @@ Period = Annotated[int, Field(ge=1, le=MOST_PERIODS), BeforeValidator(_not_boole
 
 
 class Row(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid", defer_build=True)
 
 
 class Settings(Row):

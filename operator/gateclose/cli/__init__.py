@@ -45,8 +45,9 @@ def _common(
 
 
 def main() -> None:
-    # The arrays are small, and idle BLAS threads only slow the start.
+    # The arrays are small, so idle BLAS threads only slow the start, as does pydantic's search for plugins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")
     # A run makes many small objects and few cycles, so frequent collection only costs time.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -60,3 +61,6 @@ def main() -> None:
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
+    finally:
+        # Spares the interpreter a last walk over every object on its way out.
+        gc.freeze()
