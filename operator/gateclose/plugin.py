@@ -4,7 +4,7 @@ from gateclose.arrays.base import Bools, Floats
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.curves import Curves
 from gateclose.arrays.dispatch import AcState, Dispatch
-from gateclose.arrays.prices import Prices
+from gateclose.arrays.prices import OutagePrice, Prices
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import Due, PlayedStage, PublishedDay
 from gateclose.case.bids import Submission
@@ -60,6 +60,7 @@ __all__ = [
     "LossRule",
     "Notice",
     "Options",
+    "OutagePrice",
     "Outcome",
     "PlayedStage",
     "Posting",

@@ -1,6 +1,7 @@
 """The optimiser and the power flow, for authors of rules that make or change a schedule."""
 
 from gateclose.grid.ac import ac_power_flow, rough_losses
+from gateclose.grid.outages import splitting_lines
 from gateclose.model.build import Model
 from gateclose.model.linear import Linear
 from gateclose.model.problem import Problem
@@ -20,4 +21,5 @@ __all__ = [
     "ac_power_flow",
     "rough_losses",
     "solve",
+    "splitting_lines",
 ]

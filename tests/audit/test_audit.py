@@ -6,6 +6,7 @@ import pytest
 
 import gateclose
 from gateclose import plugin as api
+from gateclose_plugins.pricing import marginal
 from gateclose_plugins.settlement import make_whole, market_price, rights
 from support.markets import market, offering, triangle, unit
 
@@ -171,3 +172,39 @@ def test_a_change_to_priced_demand_is_recorded_and_is_no_fault():
     run = moved_to(case, mw=[[55]], served_mw=[[50], [5]])
     assert run.adjustments[["unit", "demand", "mw"]].values.tolist() == [["A", "", -15], ["", "mill", -15]]
     assert faults(run) == set()
+
+
+def test_a_rule_that_promises_security_is_held_to_it():
+    case = triangle(limit=None)
+    case["lines"][0]["emergency_limit"] = 120
+    (fault,) = moved_to(case, ["outages"]).audit().faults
+    assert (fault.message, fault.expected, round(fault.found)) == (
+        "the emergency limit is exceeded once 1-3 is lost",
+        120,
+        150,
+    )
+
+
+@pytest.mark.parametrize(
+    ("field", "change", "check", "message"),
+    [
+        ("bus", [[0], [1], [0]], "pricing.congestion_rent", "does not follow from the shadow prices"),
+        ("line", [[0], [1], [0]], "pricing.congestion_rent", "does not follow from the shadow prices"),
+        ("reserve", 1, "pricing.reserves", "payments per hour differ from charges"),
+        ("requirement", [[-2], [2]], "pricing.reserves", "reg_up is priced below spin"),
+    ],
+)
+def test_marginal_prices_that_do_not_hang_together_are_caught(field, change, check, message, monkeypatch):
+    def mispriced(day, options):
+        true = day.clearing.shadow_prices
+        return api.Pricing(prices=replace(true, **{field: getattr(true, field) + change}))
+
+    monkeypatch.setattr(marginal, "marginal", mispriced)
+    needs = [{"product": product, "mw": 10} for product in ("reg_up", "spin")]
+    offers = [{"unit": "B", "product": "reg_up", "mw": 50, "price": 3}]
+    case = triangle(
+        reserve_requirements=needs, reserve_offers=offers, demands=[{"demand": "mill", "bus": "2", "mw": 9}]
+    )
+    (fault,) = gateclose.run(case).audit().faults
+    assert fault.check == check
+    assert message in fault.message

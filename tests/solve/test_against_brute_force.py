@@ -6,7 +6,7 @@ import pytest
 import gateclose
 from support.markets import column
 from support.oracle import PlainDay
-from support.random_days import random_day
+from support.random_days import random_day, random_secure_day
 
 
 def cleared(case, **options):
@@ -32,6 +32,13 @@ def test_days_with_identical_units_match_a_plain_mip_by_both_methods(seed):
     optimum = PlainDay(case).by_mip()
     assert cleared(case)["objective"] == pytest.approx(optimum, abs=0.01)
     assert cleared(case, method="highs")["objective"] == pytest.approx(optimum, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_secure_days_match_a_plain_mip_with_a_network_for_each_outage(seed):
+    case = random_secure_day(seed, units=3, periods=3, copies=2)
+    optimum = PlainDay(case, secure=True).by_mip()
+    assert cleared(case, contingencies="n-1")["objective"] == pytest.approx(optimum, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(200, 225))

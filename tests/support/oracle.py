@@ -12,7 +12,9 @@ CASCADE = {"reg_up": ["reg_up"], "spin": ["reg_up", "spin"], "non_spin": ["reg_u
 
 
 class PlainDay:
-    def __init__(self, case):
+    def __init__(self, case, secure=False):
+        """`secure` adds a whole copy of the network for the loss of each line, none of which may split it."""
+        self.secure = secure
         self.case, self.periods = case, range(case["settings"]["periods"])
         self.hours = case["settings"]["period_minutes"] / 60
         self.columns, self.rows, self.on = [], [], {}
@@ -143,21 +145,30 @@ class PlainDay:
             for bid in (bid for bid in self.case["demands"] if bid.get("period", t + 1) == t + 1):
                 served = self._column(0 if "price" in bid else bid["mw"], bid["mw"], -bid.get("price", 0) * self.hours)
                 self.net[bid["bus"], t].append((served, -1))
-            angle = {bus["bus"]: self._column(-BIG, BIG) for bus in self.case["buses"]}
-            for branch in self.case.get("lines", []) + self.case.get("links", []):
-                flow = self._column(-branch["limit"], branch["limit"])
-                self.net[branch["from_bus"], t].append((flow, -1))
-                self.net[branch["to_bus"], t].append((flow, 1))
-                if "x" in branch:
-                    shift = -100 * math.radians(branch.get("shift_deg", 0))
-                    ends = [(angle[branch["from_bus"]], -1), (angle[branch["to_bus"]], 1)]
-                    self._row([(flow, branch["x"] * branch.get("tap", 1)), *ends], shift, shift)
+            for link in self.case.get("links", []):
+                flow = self._column(-link["limit"], link["limit"])
+                self.net[link["from_bus"], t].append((flow, -1))
+                self.net[link["to_bus"], t].append((flow, 1))
+            lines = self.case.get("lines", [])
+            self._add_network(t, lines, "limit")
+            for lost in lines if self.secure else []:
+                self._add_network(t, [line for line in lines if line is not lost], "emergency_limit")
             for product in needs:
                 counting = CASCADE.get(product, [product])
                 held = [(award, 1) for name, when, award in self.awards if when == t and name in counting]
                 self._row(held, lower=sum(needs.get(name, 0) for name in counting))
-        for terms in self.net.values():
-            self._row(terms, 0, 0)
+
+    def _add_network(self, t, lines, rating):
+        angle = {bus["bus"]: self._column(-BIG, BIG) for bus in self.case["buses"]}
+        net = {bus: list(self.net[bus, t]) for bus in angle}
+        for line in lines:
+            flow, shift = self._column(-line[rating], line[rating]), -100 * math.radians(line.get("shift_deg", 0))
+            net[line["from_bus"]].append((flow, -1))
+            net[line["to_bus"]].append((flow, 1))
+            ends = [(angle[line["from_bus"]], -1), (angle[line["to_bus"]], 1)]
+            self._row([(flow, line["x"] * line.get("tap", 1)), *ends], shift, shift)
+        for bus in self.case["buses"]:
+            self._row(net[bus["bus"]], *[bus.get("shunt_mw", 0)] * 2)
 
     def _own(self, table, unit):
         return [row for row in self.case[table] if row["unit"] == unit["unit"]]

@@ -58,6 +58,16 @@ def random_day(seed, units=3, periods=3, copies=1, network=True, reserves=True, 
     return case
 
 
+def random_secure_day(seed, **size):
+    """A day on a triangle with emergency limits, a shunt, and any reference bus."""
+    case = next(day for step in range(99) if "lines" in (day := random_day(seed + 1000 * step, **size)))
+    dice = random.Random(seed)
+    case["lines"] = [line | {"emergency_limit": line["limit"] * dice.choice([0.9, 1.2, 1.5])} for line in case["lines"]]
+    case["settings"]["reference_bus"] = dice.choice("abc")
+    dice.choice(case["buses"])["shunt_mw"] = 4
+    return case
+
+
 def _unit(dice, buses, periods, minutes, products, fast):
     p_max = dice.choice([40, 60, 100, 150])
     p_min = round(p_max * dice.choice([0, 0.2, 0.4, 0.6]))

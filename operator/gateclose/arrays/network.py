@@ -36,6 +36,7 @@ class Lines(Links):
     b: Floats
     tap: Floats
     shift_rad: Floats
+    emergency_limit: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,9 @@ def link_arrays(case: Case, bus_index: Mapping[str, int]) -> Links:
 def line_arrays(case: Case, bus_index: Mapping[str, int]) -> Lines:
     lines = sorted((line for line in case.lines if line.in_service), key=lambda line: line.line)
     r, x, b, tap, shift_deg = np.array([(n.r, n.x, n.b, n.tap, n.shift_deg) for n in lines], float).reshape(-1, 5).T
-    return Lines(tuple(line.line for line in lines), *_ends(lines, bus_index), r, x, b, tap, np.radians(shift_deg))
+    emergency = floats([n.limit if n.emergency_limit is None else n.emergency_limit for n in lines], np.inf)
+    names = tuple(line.line for line in lines)
+    return Lines(names, *_ends(lines, bus_index), r, x, b, tap, np.radians(shift_deg), emergency)
 
 
 def interface_arrays(case: Case, lines: Lines, links: Links, unit_names: Sequence[str]) -> Interfaces:

@@ -3,8 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gateclose.arrays.base import Bundle, Floats
+
+
+class OutagePrice(NamedTuple):
+    """An emergency limit that binds: the flow on `line` once `outage` is lost, in a period counted from 1."""
+
+    period: int
+    outage: str
+    line: str
+    mw: float
+    limit: float
+    shadow_price: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,3 +39,4 @@ class Prices(Bundle):
     """By unit and product: the energy margin given up for a MW of reserve. It is already inside `reserve`."""
     tie_charge: Floats | None = None
     """By unit: what an importer pays for each MW of upward reserve on its tie line."""
+    outages: tuple[OutagePrice, ...] = ()

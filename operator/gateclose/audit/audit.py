@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from gateclose._errors import InputError, PluginError
-from gateclose.audit import integrity, money, network, reserves, resources
+from gateclose.audit import integrity, money, network, outages, reserves, resources
 from gateclose.audit.findings import AuditReport, Finding
 from gateclose.audit.published import PublishedDay
 from gateclose.market.registry import Registry, blame
@@ -31,6 +31,7 @@ _CORE: dict[str, Check] = {
     "reserves.requirements": reserves.check_requirements,
     "lines.flows": network.check_flows,
     "lines.limits": network.check_line_limits,
+    "lines.outages": outages.check_outages,
 }
 
 

@@ -47,6 +47,7 @@ def check_tables(day: PublishedDay) -> Iterator[Finding]:
         "demand": {row.demand for row in case.demands},
         "bus": {bus.bus for bus in case.buses},
         "line": {*lines, *(row.interface for row in case.interfaces)},
+        "outage": set(lines),
         "product": {product.product for product in case.products},
         "event": {stage.event for stage in day.stages()},
         "period": {*periods, None},

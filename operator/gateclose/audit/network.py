@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gateclose.audit.findings import Finding
+from gateclose.audit.power_flow import mw_per_rad
 from gateclose.audit.published import PublishedDay
 from gateclose.case import rows
 from gateclose.case.case import by_period
@@ -53,7 +54,7 @@ def check_line_limits(day: PublishedDay) -> Iterator[Finding]:
     """Lines, links and interfaces are within their limits, and imported reserve takes room on its tie line."""
     case = day.case
     mw, loss = day.series("flows", "mw", "line"), day.series("flows", "loss_mw", "line")
-    imported = _imported_reserve(day)
+    imported = day.imported_reserve
     loadings: list[tuple[str, int, float | None, float]] = []
     branches = [(line.line, line.limit) for line in _lines(day)] + [(link.link, link.limit) for link in case.links]
     for name, limit in branches:
@@ -108,20 +109,20 @@ def _spanning_forest(day: PublishedDay) -> Iterator[tuple[str, str, rows.Line | 
 def _dc_flows(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
     settings, mw = day.case.settings, day.series("flows", "mw", "line")
 
-    def mw_per_rad(line: rows.Line) -> float:
-        series = settings.dc_susceptance == "series"
-        return settings.base_mva * (line.x / (line.r**2 + line.x**2) if series else 1 / (line.x * line.tap))
-
     angle, error = {}, {}
     for bus, _, line in _spanning_forest(day):
         angle[bus], error[bus] = np.zeros(day.case.periods), 0.0
         if line:
-            drop = np.array(mw[line.line]) / mw_per_rad(line) + math.radians(line.shift_deg)
+            drop = np.array(mw[line.line]) / mw_per_rad(line, settings) + math.radians(line.shift_deg)
             parent, sign = (line.from_bus, -1) if bus == line.to_bus else (line.to_bus, 1)
-            angle[bus], error[bus] = angle[parent] + sign * drop, error[parent] + 1e-6 / abs(mw_per_rad(line))
+            angle[bus], error[bus] = angle[parent] + sign * drop, error[parent] + 1e-6 / abs(mw_per_rad(line, settings))
     for line in _lines(day):
         across = angle[line.from_bus] - angle[line.to_bus] - math.radians(line.shift_deg)
-        yield line.line, mw_per_rad(line) * across, abs(mw_per_rad(line)) * (error[line.from_bus] + error[line.to_bus])
+        yield (
+            line.line,
+            mw_per_rad(line, settings) * across,
+            abs(mw_per_rad(line, settings)) * (error[line.from_bus] + error[line.to_bus]),
+        )
 
 
 def _ac_flows(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
@@ -142,18 +143,6 @@ def _interfaces(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
         terms = [term for term in day.case.interface_terms if term.interface == name]
         parts = [term.coefficient * np.array(mw[term.line] if term.line else output[term.unit]) for term in terms]
         yield name, sum(parts, np.zeros(day.case.periods)), 1e-6 * sum(abs(term.coefficient) for term in terms)
-
-
-def _imported_reserve(day: PublishedDay) -> dict[tuple[str, bool, int], float]:
-    """By tie line, whether it is imported in the line's own direction, and period."""
-    starts = {line.line: line.from_bus for line in day.case.lines}
-    upward = {product.product for product in day.case.products if product.direction == "up"}
-    imported: dict[tuple[str, bool, int], float] = defaultdict(float)
-    for award in day.rows("reserves"):
-        unit = day.units[award["unit"]].unit
-        if unit.tie_line and award["product"] in upward:
-            imported[unit.tie_line, unit.bus == starts[unit.tie_line], award["period"] - 1] += award["mw"]
-    return imported
 
 
 def _row(line: str, t: int) -> str:

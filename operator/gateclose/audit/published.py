@@ -10,9 +10,12 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gateclose._errors import InputError
 from gateclose.audit.findings import Finding
 from gateclose.audit.offers import UnitOffer
+from gateclose.audit.power_flow import PlainGrid
 from gateclose.case.case import by_period
 from gateclose.case.draft import CaseData
 from gateclose.case.validate import validate
@@ -123,6 +126,25 @@ class PublishedDay:
                 slack[block.unit] += abs(block.price) * self.case.period_hours * 1e-6
                 left = max(left - block.mw, 0)
         return {name: (cost, slack[name]) for name, cost in costs.items()}
+
+    @cached_property
+    def imported_reserve(self) -> dict[tuple[str, bool, int], float]:
+        """Upward MW by tie line, whether they are imported in the line's own direction, and period index."""
+        starts = {line.line: line.from_bus for line in self.case.lines}
+        upward = {product.product for product in self.case.products if product.direction == "up"}
+        imported: dict[tuple[str, bool, int], float] = defaultdict(float)
+        for award in self.rows("reserves"):
+            unit = self.units[award["unit"]].unit
+            if unit.tie_line and award["product"] in upward:
+                imported[unit.tie_line, unit.bus == starts[unit.tie_line], award["period"] - 1] += award["mw"]
+        return imported
+
+    def circulating_flows(self, without: str | None = None) -> dict[str, float]:
+        """By line in service: the DC flow that phase shifters drive with no injection, perhaps with one line lost."""
+        lines = [line for line in self.case.lines if line.in_service]
+        shifted = any(line.shift_deg for line in lines)
+        mw = PlainGrid(self.case).flows(np.zeros((len(self.case.buses), 1)), without) if shifted else None
+        return {line.line: 0.0 if mw is None else float(mw[index, 0]) for index, line in enumerate(lines)}
 
     def postings(self, stage: PlayedStage, charge: str) -> list[dict[str, Any]]:
         return [row for row in self.rows("ledger") if row["event"] == stage.event and row["charge"] == charge]

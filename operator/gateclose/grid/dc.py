@@ -36,11 +36,12 @@ class DcGrid:
         """How a weighted sum of flows moves with the injection at each bus: lines x n in, buses x n out."""
         return self._angles(self._to_buses(self._susceptance * line_weights))
 
-    def shift_factors(self, lines: Ints) -> Floats:
-        """By chosen line and bus."""
+    def transfer_factors(self, lines: Ints) -> Floats:
+        """By line and chosen line: the flow caused by sending one MW between the chosen line's ends."""
         chosen = np.zeros((len(self._susceptance), len(lines)))
         chosen[lines, np.arange(len(lines))] = 1
-        return self.sensitivity(chosen).T
+        angles = self._angles(self._to_buses(chosen))
+        return self._susceptance * (angles[self._lines.from_bus] - angles[self._lines.to_bus])
 
     def _to_buses(self, by_line: Floats) -> Floats:
         return sum_by(self._lines.from_bus, by_line, self._buses) - sum_by(self._lines.to_bus, by_line, self._buses)

@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     from gateclose.audit.findings import Finding
     from gateclose.audit.published import PublishedDay
 
-Limit = Literal["balance", "islands", "units", "ramps", "minimum_times", "storage", "reserves", "lines"]
-LIMITS: tuple[Limit, ...] = get_args(Limit)
+Limit = Literal["balance", "islands", "units", "ramps", "minimum_times", "storage", "reserves", "lines", "outages"]
+LIMITS: tuple[Limit, ...] = tuple(limit for limit in get_args(Limit) if limit != "outages")
+"""The limits of the intact system. N-1 security, `outages`, is promised apart."""
 
 
 class Options(BaseModel):

@@ -5,16 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from gateclose.arrays.base import Floats
-from gateclose.arrays.prices import Prices
+from gateclose.arrays.prices import OutagePrice, Prices
 from gateclose.model.build import Model
+from gateclose.model.security import Security
 
 
-def shadow_prices(model: Model, row_duals: Floats) -> Prices:
+def shadow_prices(model: Model, row_duals: Floats, values: Floats) -> Prices:
     """price[b] = the balance dual of its island + sum over limits of dual * sensitivity[b]"""
     arrays, network, needs, rows = model.problem.arrays, model._network, model._needs, model.program._rows
     duals = row_duals / arrays.period_hours
     line, interface, tie = (r.dual(duals) for r in (network.line_limit, network.interface_limit, network.tie_limit))
     on_flows = line + arrays.interfaces.line_weight.T @ interface + network.tie_weight.T @ tie
+    outages: tuple[OutagePrice, ...] = ()
+    if security := network.security:
+        outage = security.rows.dual(duals)
+        on_flows = on_flows + security.weights(*security.pairs).T @ outage
+        outages = _binding_outages(model, security, abs(outage), values)
     congestion = network.grid.sensitivity(on_flows) if on_flows.any() else np.zeros(network.injection.shape)
     bus = network.balance.dual(duals)[network.island] + congestion
 
@@ -37,4 +43,21 @@ def shadow_prices(model: Model, row_duals: Floats) -> Prices:
         reserve=np.einsum("rup,rt->upt", needs.accepts, need),
         opportunity_cost=np.where(arrays.products.upward[:, None], upward_cost, footroom),
         tie_charge=tie_charge,
+        outages=outages,
+    )
+
+
+def _binding_outages(model: Model, security: Security, price: Floats, values: Floats) -> tuple[OutagePrice, ...]:
+    lines, (line, outage) = model.problem.arrays.lines, security.pairs
+    mw = security.outages.flows(model._network.flows(values), line, outage)
+    return tuple(
+        sorted(
+            OutagePrice(
+                t + 1,
+                lines.names[outage[pair]],
+                lines.names[line[pair]],
+                *map(float, (mw[pair, t], lines.emergency_limit[line[pair]], price[pair, t])),
+            )
+            for pair, t in np.argwhere(price > 5e-7).tolist()
+        )
     )

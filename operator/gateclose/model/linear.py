@@ -137,6 +137,12 @@ class Linear:
         entry, column = np.divmod(keys[kept], width)
         return entry, column, coefficient[kept]
 
+    def _range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """No less than, and no more than, the expressions can be within these bounds on the columns."""
+        ends = self._coefficient * lower[self._column], self._coefficient * upper[self._column]
+        least, most = (np.bincount(self._entry, pick(*ends), self.constant.size) for pick in (np.minimum, np.maximum))
+        return self.constant + least.reshape(self.shape), self.constant + most.reshape(self.shape)
+
     def _fitted(self, values: ArrayLike) -> Floats:
         return np.broadcast_to(np.asarray(values, dtype=float), self.shape)
 

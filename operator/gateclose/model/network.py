@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from gateclose.arrays.base import Floats
+from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.grid.dc import DcGrid
 from gateclose.model.linear import Columns, Linear
 from gateclose.model.problem import Problem
 from gateclose.model.program import Program, Rows
+from gateclose.model.security import Security
 
 _OVERLOAD_MW = 1e-7
 _MOST_NEW_LINES = 40
@@ -25,16 +26,29 @@ class Network:
         self.forward_mw, self.backward_mw = _add_links(program, problem)
         self.link_mw = link_mw = self.forward_mw - self.backward_mw
         linked = link_mw.sum_by(arrays.links.to_bus, buses) - link_mw.sum_by(arrays.links.from_bus, buses)
-        self.injection = output.sum_by(arrays.units.bus, buses) + linked - load
+        self.other_injection = linked - load
+        self.injection = output.sum_by(arrays.units.bus, buses) + self.other_injection
         self.balance = self._add_balance()
+        self.watched: list[tuple[Floats, float, float]] = []
+        """For each flow that has rows: its shift factors, its MW with no injection, and its limit."""
 
         limited = problem.network == "dc"
         self.ties = np.flatnonzero((arrays.tie_line >= 0) & limited)
         self.interface_limit = self._add_interface_limits(output, limited)
         self.tie_limit = self._add_tie_limits(reserve)
         self.line_limit = program.add_rows("line_limit", Linear.of(np.zeros((len(arrays.lines.names), arrays.periods))))
-        if limited and np.isfinite(arrays.lines.limit).any():
-            program.add_lazy_rows(self._add_violated_line_limits)
+        self.security = Security(arrays, self.grid, self._limit_flows) if limited and problem.secure else None
+        if self.security or (limited and np.isfinite(arrays.lines.limit).any()):
+            program.add_lazy_rows(self._add_violated_limits)
+
+    def flows(self, values: Floats) -> Floats:
+        return self.grid.flows(self.injection.value(values))
+
+    def _add_violated_limits(self, values: Floats) -> None:
+        flow_mw = self.flows(values)
+        self._add_violated_line_limits(flow_mw)
+        if self.security:
+            self.security.add_violated(flow_mw)
 
     def _add_balance(self) -> Rows:
         """balance[i, t]:   the injections in island i = its shunts"""
@@ -59,24 +73,34 @@ class Network:
         used = self._weighted_flows(self.tie_weight) + reserve[self.ties].sum_by(self.tie_of_unit, len(keys))
         return self._program.add_rows("tie_limit", used, upper=arrays.lines.limit[keys // 2, None])
 
-    def _add_violated_line_limits(self, values: Floats) -> None:
+    def _add_violated_line_limits(self, flow_mw: Floats) -> None:
         """line_limit[l, t]:   -limit <= flow[l, t] <= limit"""
         limit, index = self._arrays.lines.limit[:, None], self.line_limit.index
-        overload = (abs(self.grid.flows(self.injection.value(values))) - np.minimum(limit, 1e30)) * (index < 0)
+        overload = (abs(flow_mw) - np.minimum(limit, 1e30)) * (index < 0)
         worst = overload.max(axis=1)
         lines = np.argsort(-worst, kind="stable")[: min((worst > _OVERLOAD_MW).sum(), _MOST_NEW_LINES)]
         if len(lines):
             chosen = np.equal.outer(lines, np.arange(len(limit))) * 1.0
             violated = overload[lines] > _OVERLOAD_MW
-            added = self._program._append_rows(self._weighted_flows(chosen), -limit[lines], limit[lines], violated)
+            added = self._limit_flows(chosen, limit[lines], violated)
             index[lines] = np.maximum(index[lines], added)
+
+    def _limit_flows(self, line_weights: Floats, limit: Floats, where: Bools) -> Ints:
+        factors, unforced_mw = self._shift_factors(line_weights)
+        self.watched += zip(factors, unforced_mw[:, 0].tolist(), limit[:, 0].tolist(), strict=True)
+        return self._program._append_rows(self.injection.combined(factors) + unforced_mw, -limit, limit, where)
 
     def _weighted_flows(self, line_weights: Floats) -> Linear:
         if not line_weights.any():
             return Linear.of(np.zeros((len(line_weights), self._arrays.periods)))
+        factors, unforced_mw = self._shift_factors(line_weights)
+        return self.injection.combined(factors) + unforced_mw
+
+    def _shift_factors(self, line_weights: Floats) -> tuple[Floats, Floats]:
+        """Weighted sums of flows by bus, and what shunts and phase shifters add with no injection."""
         factors = self.grid.sensitivity(line_weights.T).T
         factors[abs(factors) < _NEGLIGIBLE_FACTOR] = 0
-        return self.injection.combined(factors) + line_weights @ self.grid.flows(np.zeros((len(self.island), 1)))
+        return factors, line_weights @ self.grid.flows(np.zeros((len(self.island), 1)))
 
 
 def _add_links(program: Program, problem: Problem) -> tuple[Columns, Columns]:

@@ -33,6 +33,8 @@ class Problem:
     may_be_on: Bools
     network: Literal["dc", "islands", "none"] = "dc"
     """`islands` balances each island, and leaves out the limits of lines and interfaces."""
+    secure: bool = False
+    """Under `dc`: whether the loss of any one line, short of splitting an island, must keep to emergency limits."""
     substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each reserve product, the products that count towards its requirement. By default, itself."""
     shortage_price: float | None = None

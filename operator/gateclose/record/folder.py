@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from gateclose._errors import InputError
-from gateclose.record.layout import JOURNAL, MAY_BE_BLANK, TABLES
+from gateclose.record.layout import JOURNAL, MAY_BE_ABSENT, MAY_BE_BLANK, TABLES
 from gateclose.record.text import unescaped
 
 
@@ -84,6 +84,8 @@ def read_table(files: Mapping[str, bytes], name: str) -> list[dict[str, Any]]:
     """Typed rows. Raises InputError at the first cell that is not of its column's type."""
     source, kinds = f"{name}.csv", TABLES[name]
     if source not in files:
+        if name in MAY_BE_ABSENT:
+            return []
         raise InputError("is missing", source)
     try:
         header, *lines = csv.reader(io.StringIO(files[source].decode("utf-8-sig"), newline=""))

@@ -13,6 +13,7 @@ TABLES: dict[str, dict[str, type]] = {
     "served": {"period": int, "demand": str, "mw": float, "shortage_mw": float},
     "prices": {"period": int, "bus": str, "price": float, "energy": float, "congestion": float, "loss": float},
     "flows": {"period": int, "line": str, "mw": float, "limit": float, "shadow_price": float, "loss_mw": float},
+    "outages": {"period": int, "outage": str, "line": str, "mw": float, "limit": float, "shadow_price": float},
     "voltages": {"period": int, "bus": str, "voltage_pu": float, "angle_deg": float},
     "reserves": {
         "period": int,
@@ -46,4 +47,6 @@ TABLES: dict[str, dict[str, type]] = {
         "detail": str,
     },
 }
+# Folders of format 1 may lack these.
+MAY_BE_ABSENT = {"outages"}
 MAY_BE_BLANK = {("flows", "limit"), ("ledger", "period"), ("ledger", "quantity"), ("ledger", "price")}

@@ -25,6 +25,7 @@ def table_files(day: Day) -> dict[str, bytes]:
         "served": _by_period([day.arrays.demands.names], [day.dispatch.served_mw, day.dispatch.shortage_mw]),
         "prices": _prices(day, prices) if day._prices else [],
         "flows": _flows(day, prices),
+        "outages": _outages(prices),
         "voltages": _voltages(day),
         "reserves": _reserves(day, prices),
         "reserve_prices": _reserve_prices(day, prices),
@@ -77,6 +78,11 @@ def _flows(day: Day, prices: Prices) -> Rows:
     parts = (prices.line, arrays.lines), (prices.link, arrays.links), (prices.interface, arrays.interfaces)
     shadow = np.concatenate([_or_zero(price, len(table.names), arrays.periods) for price, table in parts])
     return _by_period([found.names], [found.mw, found.limit, shadow, found.loss_mw])
+
+
+def _outages(prices: Prices) -> Rows:
+    for period, outage, line, *figures in prices.outages:
+        yield period, escaped(outage), escaped(line), *six_places(np.array(figures))
 
 
 def _voltages(day: Day) -> Rows:

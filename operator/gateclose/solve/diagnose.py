@@ -122,6 +122,8 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
     for kind, table, shadow in (*branches, ("interface", arrays.interfaces, prices.interface)):
         if shadow is not None and (shadow[:, t] > _SOME).any():
             limits.insert(0, f"the limit of {kind} {_named(table.names, shadow[:, t] > _SOME)}")
+    if insecure := [f"{limit.line} once {limit.outage} is lost" for limit in prices.outages if limit.period == t + 1]:
+        limits.insert(0, f"the emergency limit of line {first_few(insecure)}")
     if problem.network == "dc" and (closed := arrays.lines.limit == 0).any():
         limits.append(f"note that line {_named(arrays.lines.names, closed)} may carry 0 MW (blank is no limit)")
     added = (nearest.model.program._rows[name] for name in nearest.model._added_rows)

@@ -54,7 +54,7 @@ class Dispatcher:
         if self._nudged:
             self._nudge()
         duals = self._lp.row_duals()
-        prices = shadow_prices(self.model, duals)
+        prices = shadow_prices(self.model, duals, self._lp.values)
         program, optimum, batches = self.model.program, self._lp.values, len(self.model.program._batches)
         values = break_ties(self.model, self._lp, np.concatenate([self._zoom.curved, self._zoom.pieces]))
         if values is None or not program._holds(values, batches):

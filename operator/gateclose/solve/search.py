@@ -13,6 +13,7 @@ from gateclose.arrays.base import Bools, Floats
 from gateclose.arrays.curves import Curves
 from gateclose.model.build import Model
 from gateclose.model.capacity import capacity_covers
+from gateclose.model.pockets import pocket_covers
 from gateclose.model.problem import Problem
 from gateclose.solve.cuts import RoundingCuts
 from gateclose.solve.dispatch import Dispatcher, Finished
@@ -133,7 +134,7 @@ class _Attempt:
         return self._search.is_proven or within_gap(self._cost, self._bound, self._gap)
 
     def _cut_and_dive(self, root: WarmLp) -> None:
-        cutters = [RoundingCuts(cover) for cover in capacity_covers(self._model)]
+        cutters = [RoundingCuts(cover) for cover in (*capacity_covers(self._model), *pocket_covers(self._model))]
         allowance = max(self._gap, _LEAST_WORKING_GAP) * abs(root.objective)
         tighten(root, cutters, allowance / 20)
         if root.objective == math.inf:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import fields
 from importlib.metadata import version
 from typing import Any
@@ -92,5 +93,7 @@ def congested(day: Day) -> str:
     ):
         periods = [] if shadow is None else (shadow > 1e-6).sum(axis=1).tolist()
         found += [(count, name) for name, count in zip(table.names, periods, strict=False) if count]
+    outages = Counter(f"{limit.line} once {limit.outage} is lost" for limit in prices.outages)
+    found += [(count, name) for name, count in outages.items()]
     ranked = sorted(found, key=lambda pair: -pair[0])
     return first_few((f"{name} ({count} period{'s' * (count > 1)})" for count, name in ranked), 4)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 from gateclose._errors import ClearingError, PluginError
 from gateclose._log import log
@@ -20,7 +20,7 @@ from gateclose.case.case import Case, Unreadable
 from gateclose.market.checks import check_outcome
 from gateclose.market.day import Adjustment, Day, Event
 from gateclose.market.ledger import Entry
-from gateclose.market.mechanisms import LIMITS
+from gateclose.market.mechanisms import Limit
 from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing
 from gateclose.market.registry import Registry, blame
 from gateclose.timeline import reports
@@ -111,8 +111,8 @@ class Timeline:
                 outcome = mechanism.apply(before, step.options)
                 check_outcome(outcome, mechanism.returns, before)
                 enforces = mechanism.enforces(step.options) if callable(mechanism.enforces) else mechanism.enforces
-                if unknown := set(enforces) - set(LIMITS):
-                    raise PluginError(f"it enforces {sorted(unknown)}, and the limits are {', '.join(LIMITS)}")
+                if unknown := set(enforces) - set(get_args(Limit)):
+                    raise PluginError(f"it enforces {sorted(unknown)}, and the limits are {', '.join(get_args(Limit))}")
                 if isinstance(outcome, Amendment) and self._now < self._window.closes:
                     raise PluginError("the case cannot be amended before the gate closes; list 'bids' in its `needs`")
                 self.day = _after(before, step, outcome)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gateclose import InputError
 from gateclose.plugin import (
@@ -20,10 +20,11 @@ from gateclose.plugin import (
     Limit,
     Notice,
     Options,
+    OutagePrice,
     SubstitutionName,
     hookimpl,
 )
-from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve
+from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve, splitting_lines
 
 Price = Annotated[float, Field(ge=0, le=1e9)]
 
@@ -33,8 +34,8 @@ class BidCostOptions(Options):
     """`none` clears as if every resource were at one bus."""
     substitution: SubstitutionName = "cascade"
     """Which reserve products may stand in for which."""
-    contingencies: Literal["none"] = "none"
-    """The outages to be secure against."""
+    contingencies: Literal["none", "n-1"] = "none"
+    """`n-1` keeps every line within its emergency limit after the loss of any other."""
     losses: Literal["none"] = "none"
     """How the clearing itself models losses."""
     gap: float = Field(0.001, ge=0, lt=1)
@@ -52,6 +53,12 @@ class BidCostOptions(Options):
     loss_margin: float = Field(0, ge=0, le=1)
     """Capacity to keep spare for losses bought later, as a part of demand. It applies if lines have resistance."""
 
+    @model_validator(mode="after")
+    def _security_needs_a_network(self) -> Self:
+        if self.contingencies == "n-1" and self.network != "dc":
+            raise ValueError('contingencies = "n-1" needs network = "dc"')
+        return self
+
 
 def clear(day: Day, options: BidCostOptions) -> Clearing:
     """Commit and dispatch at least bid cost, which is the greatest declared welfare when demand is priced."""
@@ -62,6 +69,7 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
     problem = replace(
         Problem.as_bid(arrays),
         network=options.network,
+        secure=options.contingencies == "n-1",
         substitution=day.substitution(options.substitution),
         shortage_price=options.shortage_price,
         reserve_shortage_price=options.reserve_shortage_price,
@@ -109,6 +117,14 @@ def _notices(solution: Solution, margin: float) -> Iterator[Notice]:
     arrays, dispatch, used = solution.problem.arrays, solution.dispatch, solution.problem
     if used.network == "none" and len(arrays.buses.names) + len(arrays.interfaces.names) > 1:
         yield Notice("the clearing leaves out the network: its lines, links, interfaces and islands", "left_out")
+    if used.secure and (skipped := splitting_lines(arrays)):
+        named = ", ".join(skipped[:12]) + f" and {len(skipped) - 12} more" * (len(skipped) > 12)
+        yield Notice(f"these outages would split the grid, and are skipped: {named}", "left_out", {"outages": skipped})
+    for (outage, line), found in _by_pair(solution).items():
+        periods, most = [limit.period for limit in found], max(limit.shadow_price for limit in found)
+        message = f"line {line} binds once {outage} is lost, in period {', '.join(map(str, periods))}"
+        data = {"outage": outage, "line": line, "periods": periods}
+        yield Notice(f"{message}, with a shadow price of up to {most:,.2f}", "outage_binds", data)
     if used.margin < margin:
         yield Notice("no schedule keeps the margin for losses, so the day is cleared without it", "left_out")
     if (unserved_mw := dispatch.shortage_mw.sum(axis=0)).max() > 1e-6:
@@ -121,8 +137,16 @@ def _notices(solution: Solution, margin: float) -> Iterator[Notice]:
         yield Notice(message, "shortage", {"product": product, "region": region})
 
 
+def _by_pair(solution: Solution) -> dict[tuple[str, str], list[OutagePrice]]:
+    pairs: dict[tuple[str, str], list[OutagePrice]] = {}
+    for limit in solution.shadow_prices.outages:
+        pairs.setdefault((limit.outage, limit.line), []).append(limit)
+    return pairs
+
+
 def _enforced(options: BidCostOptions) -> list[Limit]:
-    return [limit for limit in LIMITS if options.network == "dc" or limit not in ("islands", "lines")]
+    intact = [limit for limit in LIMITS if options.network == "dc" or limit not in ("islands", "lines")]
+    return [*intact, "outages"] if options.contingencies == "n-1" else intact
 
 
 @hookimpl
