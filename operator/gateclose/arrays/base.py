@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,21 +21,6 @@ class Bundle:
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-
-
-@dataclass(frozen=True, eq=False)
-class Aligned(Bundle):
-    """A bundle whose fields all have the same first axis."""
-
-    def _take(self, index: Ints) -> Self:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self,
-            **{
-                name: tuple(value[i] for i in index) if isinstance(value, tuple) else value[index]
-                for name, value in values.items()
-            },
-        )
 
 
 def floats(values: list[float | None], blank: float) -> Floats:

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gateclose.arrays.base import Aligned, Floats
+from gateclose.arrays.base import Bundle, Floats
 from gateclose.arrays.units import Units
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
@@ -18,7 +18,7 @@ RowT = TypeVar("RowT")
 
 
 @dataclass(frozen=True, eq=False)
-class Curves(Aligned):
+class Curves(Bundle):
     """`floor_mw` is by unit and period. The rest are by unit, period and block, padded with empty blocks."""
 
     floor_mw: Floats

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Aligned, Floats, Ints
+from gateclose.arrays.base import Bundle, Floats, Ints
 from gateclose.arrays.curves import runs_of
 from gateclose.case.case import Case, by_period
 
 
 @dataclass(frozen=True, eq=False)
-class Demands(Aligned):
+class Demands(Bundle):
     """By demand and period; the priced blocks have a third axis, padded with empty blocks."""
 
     names: tuple[str, ...]
@@ -26,7 +26,7 @@ class Demands(Aligned):
 
 
 @dataclass(frozen=True, eq=False)
-class Stores(Aligned):
+class Stores(Bundle):
     """By storage unit."""
 
     names: tuple[str, ...]

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Aligned, Bundle, Floats, Ints, floats
+from gateclose.arrays.base import Bundle, Floats, Ints, floats
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
 
 
 @dataclass(frozen=True, eq=False)
-class Buses(Aligned):
+class Buses(Bundle):
     names: tuple[str, ...]
     shunt_mw: Floats
     shunt_mvar: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Links(Aligned):
+class Links(Bundle):
     names: tuple[str, ...]
     from_bus: Ints
     to_bus: Ints

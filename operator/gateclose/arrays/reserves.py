@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Aligned, Bools, Floats, Ints, floats
+from gateclose.arrays.base import Bools, Bundle, Floats, Ints, floats
 from gateclose.arrays.curves import runs_of
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
@@ -16,7 +16,7 @@ _REGULATION = ("reg_up", "reg_down")
 
 
 @dataclass(frozen=True, eq=False)
-class Products(Aligned):
+class Products(Bundle):
     names: tuple[str, ...]
     upward: Bools
     response_min: Floats
@@ -24,7 +24,7 @@ class Products(Aligned):
 
 
 @dataclass(frozen=True, eq=False)
-class ReserveOffers(Aligned):
+class ReserveOffers(Bundle):
     """One entry for each block that a unit offers of a product, cheapest first; `mw` and `price` are by period."""
 
     unit: Ints
@@ -38,7 +38,7 @@ class ReserveOffers(Aligned):
 
 
 @dataclass(frozen=True, eq=False)
-class Requirements(Aligned):
+class Requirements(Bundle):
     """One entry for each region and product with a requirement."""
 
     regions: tuple[str, ...]

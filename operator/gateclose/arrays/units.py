@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Aligned, Bools, Floats, Ints, floats
+from gateclose.arrays.base import Bools, Bundle, Floats, Ints, floats
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
 
@@ -16,7 +16,7 @@ _TIME_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Units(Aligned):
+class Units(Bundle):
     """Each array is by unit, or by unit and period. A limit that is absent is infinite."""
 
     names: tuple[str, ...]

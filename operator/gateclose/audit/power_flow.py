@@ -22,6 +22,7 @@ class PlainGrid:
 
     def __init__(self, case: Case) -> None:
         from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
 
         self.lines = [line for line in case.lines if line.in_service]
         self._periods, bus = case.periods, {row.bus: index for index, row in enumerate(case.buses)}
@@ -30,6 +31,7 @@ class PlainGrid:
         self._incidence = coo_array(
             (np.tile([1.0, -1.0], len(self.lines)), places), (len(self.lines), len(bus))
         ).tocsr()
+        self._islands = connected_components(self._incidence.T @ self._incidence)[0]
         self._stiffness = np.array([mw_per_rad(line, case.settings) for line in self.lines])
         self._shift = np.array([math.radians(line.shift_deg) for line in self.lines])
 
@@ -48,7 +50,7 @@ class PlainGrid:
         kept = np.array([line.line != without for line in self.lines], dtype=bool)
         incidence, stiffness = self._incidence, self._stiffness * kept
         islands, island = connected_components(incidence[kept].T @ incidence[kept])
-        if islands > connected_components(incidence.T @ incidence)[0]:
+        if islands > self._islands:
             return None
         free = np.setdiff1d(np.arange(len(island)), np.unique(island, return_index=True)[1])
         angle = np.zeros(injection.shape)

@@ -15,7 +15,7 @@ from gateclose.market.day import Day, Event
 from gateclose.market.hooks import hookimpl
 from gateclose.solve.effort import Progress, listener
 
-_ROUTINE = ("bid_accepted", "stage_started", "day_closed")
+_ROUTINE = ("stage_started", "day_closed")
 _MOST_OF_A_KIND = 5
 _LOG_EVERY_S = 10
 

@@ -12,7 +12,7 @@ from gateclose.arrays.base import Bools, Floats, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.dispatch import AcState, Dispatch
 from gateclose.grid.dc import DcGrid
-from gateclose.grid.islands import find_islands
+from gateclose.grid.islands import Islands, find_islands
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,8 +32,9 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
 
     buses, periods, base_mva = len(arrays.buses.names), arrays.periods, arrays.case.settings.base_mva
     reference = np.zeros((buses, periods), dtype=bool)
-    reference[find_islands(arrays).reference_bus] = True
-    held, v_set = _held_voltages(arrays, dispatch.on)
+    islands = find_islands(arrays)
+    reference[islands.reference_bus] = True
+    held, v_set = _held_voltages(arrays, islands, dispatch.on)
     wanted = (arrays.injection(dispatch) - 1j * sum_by(arrays.demands.bus, arrays.demands.mvar, buses)) / base_mva
     if dispatch.ac is None:
         magnitude, angle = v_set, np.zeros((buses, periods))
@@ -68,12 +69,11 @@ def rough_losses(arrays: CaseArrays, dispatch: Dispatch) -> Floats:
     return sum_by(reference, by_line, len(arrays.buses.names))
 
 
-def _held_voltages(arrays: CaseArrays, on: Bools) -> tuple[Bools, Floats]:
+def _held_voltages(arrays: CaseArrays, islands: Islands, on: Bools) -> tuple[Bools, Floats]:
     """Where running units at one bus disagree, the highest `v_set` holds."""
     by_name = {unit.unit: unit.v_set for unit in arrays.case.units}
     v_set = np.zeros((len(arrays.buses.names), arrays.periods))
     np.maximum.at(v_set, arrays.units.bus, on * np.array([[by_name[name]] for name in arrays.units.names]))
-    islands = find_islands(arrays)
     held = v_set > 0
     held[islands.reference_bus] |= sum_by(islands.of_bus, v_set, len(islands.reference_bus)) == 0
     return held, np.where(v_set > 0, v_set, 1.0)

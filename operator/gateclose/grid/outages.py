@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from gateclose.arrays.base import Floats, Ints
@@ -19,8 +21,8 @@ class Outages:
     `factor` is by line and outage. It is 0 for a line whose loss would split its island.
     """
 
-    def __init__(self, arrays: CaseArrays, grid: DcGrid) -> None:
-        every = np.arange(len(arrays.lines.names))
+    def __init__(self, arrays: CaseArrays) -> None:
+        grid, every = DcGrid(arrays), np.arange(len(arrays.lines.names))
         self.factor: Floats = np.empty((len(every), len(every)))
         for start in range(0, len(every), _AT_A_TIME):
             self.factor[:, start : start + _AT_A_TIME] = grid.transfer_factors(every[start : start + _AT_A_TIME])
@@ -43,6 +45,16 @@ class Outages:
         return line[real], outage[real]
 
 
+_known: WeakKeyDictionary[CaseArrays, Outages] = WeakKeyDictionary()
+
+
+def outages_of(arrays: CaseArrays) -> Outages:
+    """Worked out once for a case, since a search builds many models of it."""
+    if arrays not in _known:
+        _known[arrays] = Outages(arrays)
+    return _known[arrays]
+
+
 def splitting_lines(arrays: CaseArrays) -> list[str]:
     """The lines whose loss would split an island. No outage of these is studied."""
-    return [arrays.lines.names[line] for line in np.flatnonzero(Outages(arrays, DcGrid(arrays)).splitting).tolist()]
+    return [arrays.lines.names[line] for line in np.flatnonzero(outages_of(arrays).splitting).tolist()]

@@ -23,8 +23,8 @@ class Network:
         arrays, buses = problem.arrays, len(problem.arrays.buses.names)
         self.grid = DcGrid(arrays)
         self.island = np.zeros(buses, np.intp) if problem.network == "none" else self.grid.islands.of_bus
-        self.forward_mw, self.backward_mw = _add_links(program, problem)
-        self.link_mw = link_mw = self.forward_mw - self.backward_mw
+        forward_mw, backward_mw = _add_links(program, problem)
+        self.link_mw = link_mw = forward_mw - backward_mw
         linked = link_mw.sum_by(arrays.links.to_bus, buses) - link_mw.sum_by(arrays.links.from_bus, buses)
         self.other_injection = linked - load
         self.injection = output.sum_by(arrays.units.bus, buses) + self.other_injection
@@ -37,7 +37,7 @@ class Network:
         self.interface_limit = self._add_interface_limits(output, limited)
         self.tie_limit = self._add_tie_limits(reserve)
         self.line_limit = program.add_rows("line_limit", Linear.of(np.zeros((len(arrays.lines.names), arrays.periods))))
-        self.security = Security(arrays, self.grid, self._limit_flows) if limited and problem.secure else None
+        self.security = Security(arrays, self._limit_flows) if limited and problem.secure else None
         if self.security or (limited and np.isfinite(arrays.lines.limit).any()):
             program.add_lazy_rows(self._add_violated_limits)
 

@@ -40,6 +40,9 @@ class SparseRows:
             np.concatenate([part.origin for part in parts]),
         )
 
+    def activity(self, values: Floats) -> Floats:
+        return np.bincount(self.row, self.coefficient * values[self.column], len(self)).astype(float)
+
     def only(self, kept: Bools) -> SparseRows:
         terms = kept[self.row]
         row = (np.cumsum(kept) - 1)[self.row[terms]]
@@ -156,7 +159,7 @@ class Program:
     def _holds(self, values: Floats, batches: int | None = None) -> bool:
         """Whether the rows hold, or those of the first `batches` blocks."""
         rows = SparseRows.join(self._batches[:batches])
-        activity = np.bincount(rows.row, rows.coefficient * values[rows.column], len(rows))
+        activity = rows.activity(values)
         return bool((activity >= rows.lower - 1e-5).all() and (activity <= rows.upper + 1e-5).all())
 
     def _separate(self, values: Floats) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.arrays.case_arrays import CaseArrays
-from gateclose.grid.dc import DcGrid
-from gateclose.grid.outages import Outages
+from gateclose.grid.outages import outages_of
 from gateclose.model.program import Rows
 
 _OVERLOAD_MW = 1e-6
@@ -17,10 +16,10 @@ _MOST_NEW_LINES = 40
 
 
 class Security:
-    def __init__(self, arrays: CaseArrays, grid: DcGrid, limit_flows: Callable[[Floats, Floats, Bools], Ints]) -> None:
+    def __init__(self, arrays: CaseArrays, limit_flows: Callable[[Floats, Floats, Bools], Ints]) -> None:
         """`limit_flows` adds rows on weighted sums of flows, in the periods wanted, and returns their numbers."""
         self._arrays, self._limit_flows = arrays, limit_flows
-        self.outages = Outages(arrays, grid)
+        self.outages = outages_of(arrays)
         self._index: dict[tuple[int, int], Ints] = {}
 
     @property

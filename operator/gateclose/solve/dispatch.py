@@ -60,8 +60,8 @@ class Dispatcher:
         if values is None or not program._holds(values, batches):
             log(logging.WARNING, "rounding errors kept equal offers from being shared; the dispatch is still optimal")
             values = optimum
-        if not program._holds(values, batches):
-            raise ClearingError("the solver's dispatch breaks a limit; look for extreme MW, prices or reactances")
+            if not program._holds(values, batches):
+                raise ClearingError("the solver's dispatch breaks a limit; look for extreme MW, prices or reactances")
         return Finished(self.model, values, duals, self.model._dispatch(values), prices)
 
     def _nudge(self) -> None:

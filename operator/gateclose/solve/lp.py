@@ -137,12 +137,8 @@ class WarmLp:
         self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.row), *self._matrix(rows))
         self.rows = SparseRows.join([self.rows, rows])
 
-    def activity(self) -> Floats:
-        rows = self.rows
-        return np.bincount(rows.row, rows.coefficient * self.values[rows.column], len(rows)).astype(float)
-
     def drop_slack_cuts(self) -> None:
-        slack = (self.rows.origin < 0) & (self.activity() > self.rows.lower + 1e-3)
+        slack = (self.rows.origin < 0) & (self.rows.activity(self.values) > self.rows.lower + 1e-3)
         if slack.any():
             self._highs.deleteRows(int(slack.sum()), np.flatnonzero(slack).astype(np.int32))
             self.rows = self.rows.only(~slack)

@@ -52,21 +52,20 @@ class Search:
         problem = self._problem
         if np.array_equal(problem.must_be_on, problem.may_be_on):
             self.bound = self._consider(problem.must_be_on, None)
-        plain, merging, gap = self._effort.method == "highs", self._effort.method != "highs", self._effort.gap
-        exacting = False
+        plain, exacting, gap = self._effort.method == "highs", False, self._effort.gap
         for _ in range(_MOST_ATTEMPTS):
             if self.is_proven:
                 return
-            attempt = _Attempt(self, _searchable(problem, self._tangents.steps()), merging, gap)
-            attempt.run(plain, exacting)
+            attempt = _Attempt(self, _searchable(problem, self._tangents.steps()), plain, gap)
+            attempt.run(exacting)
             if not plain and self.bound > self.objective + 1e-6 * abs(self.objective) + 1e-3:
                 log(logging.WARNING, "a bound lies above a known schedule; solving again without cuts")
-                plain, merging, self.bound = True, False, -math.inf
+                plain, self.bound = True, -math.inf
             elif attempt.was_misled or not self._tangents.needed:
                 if exacting:
                     return
                 # A status within the tolerance of 0 can hide a few kW. So trust no rounding, and merge nothing.
-                plain, merging, exacting = True, False, True
+                plain = exacting = True
             gap /= 2
 
     def _consider(self, on: Bools, whole: dict[str, Floats] | None) -> float:
@@ -79,8 +78,10 @@ class Search:
             return relaxed_cost
         finished = dispatcher.finish()
         if not finished.is_whole:
+            if whole is None:
+                return relaxed_cost
             dispatcher = Dispatcher(self._problem, on, whole)
-            if whole is None or dispatcher.objective >= self.objective:
+            if dispatcher.objective >= self.objective:
                 return relaxed_cost
             self._tangents.touch(dispatcher.output_mw)
             finished = dispatcher.finish()
@@ -102,19 +103,19 @@ def _searchable(problem: Problem, steps: Curves) -> Problem:
 
 
 class _Attempt:
-    """One search, on stepped curves and perhaps with identical units merged."""
+    """One search on stepped curves. A `plain` one merges no units, and neither cuts nor dives."""
 
-    def __init__(self, search: Search, problem: Problem, merging: bool, gap: float) -> None:
-        self._search, self._gap, self._watch = search, gap, search._watch
+    def __init__(self, search: Search, problem: Problem, plain: bool, gap: float) -> None:
+        self._search, self._plain, self._gap, self._watch = search, plain, gap, search._watch
         units = len(problem.arrays.units.names)
-        self._representative = representatives(problem) if merging else np.arange(units)
+        self._representative = np.arange(units) if plain else representatives(problem)
         self._model = Model(problem, _count=np.bincount(self._representative, minlength=units))
         self._values: Floats | None = None
         self._cost = math.inf
         self._bound = -math.inf
         self.was_misled = False
 
-    def run(self, plain: bool, exacting: bool) -> None:
+    def run(self, exacting: bool) -> None:
         self._report("relaxing")
         program = self._model.program
         whole = WarmLp.whole(program, self._watch)
@@ -124,7 +125,7 @@ class _Attempt:
             self._raise_bound(math.inf, "infeasible")
             return
         self._raise_bound(whole.objective, "cutting")
-        if not plain:
+        if not self._plain:
             self._cut_and_dive(whole)
         if not self._is_over:
             self._branch(whole if whole.objective < math.inf else WarmLp.whole(program, self._watch), exacting)
@@ -214,8 +215,8 @@ class _Attempt:
             if name not in _STATUS_BLOCKS and model.program.integer[block.index[block.index >= 0]].any()
         }
         dispatched = on is not None and self._search._consider(on, whole) < math.inf
-        if model.program.objective(values) < self._cost and model.program._holds(values):
-            self._values, self._cost = values, model.program.objective(values)
+        if (cost := model.program.objective(values)) < self._cost and model.program._holds(values):
+            self._values, self._cost = values, cost
             self.was_misled = not dispatched
 
     def _raise_bound(self, bound: float, step: str) -> None:

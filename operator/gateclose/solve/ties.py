@@ -12,7 +12,7 @@ import numpy as np
 from gateclose.arrays.base import Floats, Ints
 from gateclose.model.build import Model
 from gateclose.model.linear import Columns
-from gateclose.model.program import Program
+from gateclose.model.program import SparseRows
 from gateclose.solve.lp import WarmLp
 
 _TIED = 1e-7
@@ -34,7 +34,7 @@ def _optimal_face(lp: WarmLp) -> WarmLp | None:
     """An LP whose solutions are all the optima of `lp`."""
     held = abs(lp.reduced_costs()) > _TIED
     binding = abs(lp.row_duals())[lp.rows.origin] > _TIED
-    activity = lp.activity()
+    activity = lp.rows.activity(lp.values)
     lp.set_row_bounds(binding & (lp.rows.origin >= 0), activity, activity)
     lower, upper = np.where(held, lp.values, lp.lower), np.where(held, lp.values, lp.upper)
     face = lp.narrowed(lower, upper, integer=np.zeros_like(held))
@@ -63,7 +63,7 @@ def _share(model: Model, face: WarmLp) -> WarmLp | None:
     rows = program.add_rows("tie", Columns(column, width) - levels[tie] * width, upper=0)
     added = len(program.cost) - len(face.lower)
     lower, upper = np.append(face.lower, program.lower[-added:]), np.append(face.upper, program.upper[-added:])
-    lp = WarmLp(program, face.rows.join([face.rows, program._batches[-1]]), lower, upper, face.watch)
+    lp = WarmLp(program, SparseRows.join([face.rows, program._batches[-1]]), lower, upper, face.watch)
     lp.set_costs(np.arange(len(lower)), 0)
 
     sharing = np.ones(len(column), dtype=bool)
@@ -84,7 +84,7 @@ def _share(model: Model, face: WarmLp) -> WarmLp | None:
 
 def _tied_blocks(model: Model, face: WarmLp) -> tuple[Ints, Floats, Ints]:
     """The blocks that share their kind, period and price with another: columns, full widths and tie numbers."""
-    program: Program = model.program
+    program = model.program
     demands = model.problem.arrays.demands
     kinds = (
         (model._output.blocks.index, model.problem.supply.width_mw),

@@ -12,7 +12,6 @@ FIRST_HASH = "0" * 64
 
 class Journal:
     def __init__(self) -> None:
-        self.events: list[Event] = []
         self._lines: list[bytes] = []
 
     def write(self, event: Event, timestamp: str | None) -> None:
@@ -26,7 +25,6 @@ class Journal:
             "previous_hash": hashlib.sha256(self._lines[-1]).hexdigest() if self._lines else FIRST_HASH,
         }
         self._lines.append(json.dumps(record, allow_nan=False).encode())
-        self.events.append(event)
 
     def to_bytes(self) -> bytes:
         return b"".join(line + b"\n" for line in self._lines)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 from gateclose.plugin import AuditCheck, Due, Finding, PlayedStage, PublishedDay, by_period, hookimpl
 
@@ -52,9 +53,16 @@ class _Moves:
         self.is_on, self.after = day.schedule_after(stage)
 
     def loss_price(self, name: str, t: int, change: float) -> float | None:
-        running = ((other, offer) for other, offer in self._day.units.items() if self.was_on[other][t])
-        prices = (offer.dearest_price(t, self.before[other][t], self.after[other][t]) for other, offer in running)
-        return max((price for price in prices if price is not None), default=None) if change > 0 else None
+        return self._dearest_used[t] if change > 0 else None
+
+    @cached_property
+    def _dearest_used(self) -> list[float | None]:
+        dearest = []
+        for t in range(self._day.case.periods):
+            running = ((name, offer) for name, offer in self._day.units.items() if self.was_on[name][t])
+            prices = (offer.dearest_price(t, self.before[name][t], self.after[name][t]) for name, offer in running)
+            dearest.append(max((price for price in prices if price is not None), default=None))
+        return dearest
 
     def dues(self, price_of: Callable[[str, int, float], float | None]) -> Iterator[Due]:
         """A unit that was off, or that has no price, is paid as it offered, and so are its starts."""

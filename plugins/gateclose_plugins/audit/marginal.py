@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 
 from gateclose.plugin import AuditCheck, Finding, PlayedStage, PublishedDay, hookimpl
 
@@ -52,8 +53,9 @@ def check_congestion_rent(day: PublishedDay) -> Iterator[Finding]:
         for term in (term for term in case.interface_terms if term.line in circulating):
             caused = mw[term.line][t] - circulating[str(term.line)]
             totals.expect(t + 1, term.coefficient * caused, shadow[term.interface][t])
+    circulating_after = cache(day.circulating_flows)
     for row in day.rows("outages"):
-        caused = row["mw"] - day.circulating_flows(row["outage"])[row["line"]]
+        caused = row["mw"] - circulating_after(row["outage"])[row["line"]]
         totals.expect(row["period"], caused * (1 if row["mw"] > 0 else -1), row["shadow_price"])
     # The sign of a shadow price on a line that may carry nothing cannot be told from its flow.
     if not any(0 in (line.limit, line.emergency_limit) for line in case.lines):
