@@ -1,10 +1,10 @@
 """Everything that a plugin needs to offer a mechanism. The optimiser is apart, in `gateclose.toolkit`."""
 
-from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.curves import Curves
 from gateclose.arrays.dispatch import AcState, Dispatch
-from gateclose.arrays.prices import OutagePrice, Prices
+from gateclose.arrays.prices import OutagePrice, Prices, TransferPrice
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import Due, PlayedStage, PublishedDay
 from gateclose.case.bids import Submission
@@ -26,12 +26,13 @@ from gateclose.market.mechanisms import (
     Options,
     PricingRule,
     RedispatchRule,
+    ReserveRule,
     SettlementMethod,
     Stage,
     SubstitutionName,
     SubstitutionRule,
 )
-from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
 
 __all__ = [
     "LIMITS",
@@ -56,6 +57,7 @@ __all__ = [
     "Event",
     "Finding",
     "Floats",
+    "Ints",
     "Limit",
     "LossRule",
     "Notice",
@@ -67,15 +69,18 @@ __all__ = [
     "Prices",
     "Pricing",
     "PricingRule",
+    "Procurement",
     "Product",
     "PublishedDay",
     "RedispatchRule",
+    "ReserveRule",
     "SettlementMethod",
     "Stage",
     "Submission",
     "SubstitutionName",
     "SubstitutionRule",
     "Transaction",
+    "TransferPrice",
     "by_period",
     "cents",
     "hookimpl",

@@ -3,22 +3,28 @@
 from gateclose.grid.ac import ac_power_flow, rough_losses
 from gateclose.grid.outages import splitting_lines
 from gateclose.model.build import Model
-from gateclose.model.linear import Linear
+from gateclose.model.frozen import ReserveProgram, reserve_programs
+from gateclose.model.linear import Columns, Linear
 from gateclose.model.problem import Problem
 from gateclose.model.program import Program
 from gateclose.solve.diagnose import InfeasibleError
 from gateclose.solve.effort import Effort
+from gateclose.solve.linear_program import LinearProgram
 from gateclose.solve.solve import Solution, solve
 
 __all__ = [
+    "Columns",
     "Effort",
     "InfeasibleError",
     "Linear",
+    "LinearProgram",
     "Model",
     "Problem",
     "Program",
+    "ReserveProgram",
     "Solution",
     "ac_power_flow",
+    "reserve_programs",
     "rough_losses",
     "solve",
     "splitting_lines",

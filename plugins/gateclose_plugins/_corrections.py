@@ -1,4 +1,4 @@
-"""What redispatch and loss rules share: moving units from a schedule, and starting more when that is not enough."""
+"""What the rules after clearing share: moving units from a schedule, and starting more when that is not enough."""
 
 from __future__ import annotations
 
@@ -9,29 +9,42 @@ import numpy as np
 from pydantic import Field
 
 from gateclose.plugin import Bools, Charge, Curves, Day, Dispatch, Floats, Notice, Options, Posting, cents, priced
-from gateclose.toolkit import Effort, Problem, solve
+from gateclose.toolkit import Effort, Problem, Solution, solve
+from gateclose_plugins._notices import SOME_MW, in_periods, periods_of
 
 
 class CorrectionOptions(Options):
-    gap: float = Field(0.001, ge=0, lt=1)
-    """If more units must start, choose them to within this part of the day's bid cost."""
+    gap: float | None = Field(None, ge=0, lt=1)
+    """If more units start, choose them to within this part of the day's bid cost. By default, the clearing's gap."""
+    time_limit_s: float | None = Field(None, gt=0)
+    """Stop the search for such units after this long, with the best choice so far."""
 
 
-def move(day: Day, problem: Problem, options: CorrectionOptions) -> Dispatch:
+def effort(day: Day, options: CorrectionOptions) -> Effort:
+    started = (event.data for event in day.events if event.kind == "stage_started")
+    asked = [stage["options"].get("gap") for stage in started if stage["stage"] == "clearing"][-1]
+    usual = asked if isinstance(asked, int | float) else Effort().gap
+    return Effort(gap=usual if options.gap is None else options.gap, time_limit_s=options.time_limit_s)
+
+
+def move(day: Day, problem: Problem, options: CorrectionOptions) -> Solution:
     """With the running units alone; or else with more; or else, if the clearing prices it, by serving less."""
-    choices = [problem.committed(problem.must_be_on), problem]
-    if (cleared := day.clearing.problem) and cleared.shortage_price is not None:
-        choices.append(replace(problem, shortage_price=cleared.shortage_price))
-    return solve(*choices, effort=Effort(gap=options.gap)).dispatch
+    return solve(problem.committed(problem.must_be_on), problem, *shedding(day, problem), effort=effort(day, options))
 
 
-def moving_problem(day: Day, down: Curves, up: Curves) -> Problem:
+def shedding(day: Day, problem: Problem) -> list[Problem]:
+    """The problem with leave to serve less, if the clearing prices that."""
+    price = day.clearing.problem.shortage_price if day.clearing.problem else None
+    return [] if price is None else [replace(problem, shortage_price=price)]
+
+
+def moving_problem(day: Day, down: Curves, up: Curves, base: Dispatch | None = None) -> Problem:
     """Running units move along `down` and `up`, which meet at their output, and any other may start as it bid.
 
     Demand, storage and reserve awards stay as they are. The objective is the schedule's own bid cost plus
     the moves, so that a gap means what it does in the clearing.
     """
-    base, as_bid = day.dispatch, Problem.as_bid(day.arrays)
+    base, as_bid = base or day.dispatch, Problem.as_bid(day.arrays)
     moving = down.then(up)
     at_floor = -(down.width_mw * (down.price + down.slope * down.width_mw / 2)).sum(axis=-1)
 
@@ -73,13 +86,18 @@ class Bill:
         ]
 
 
-def last_resorts(day: Day, moved: Dispatch, purpose: str) -> Iterator[Notice]:
+def changes_of_status(day: Day, moved: Dispatch, purpose: str) -> Iterator[Notice]:
     started = moved.on & ~day.dispatch.on
     for unit in np.flatnonzero(started.any(axis=1)):
-        name, periods = day.arrays.units.names[unit], (np.flatnonzero(started[unit]) + 1).tolist()
-        message = f"running units cannot {purpose}, so {name} also runs in period {', '.join(map(str, periods))}"
-        yield Notice(f"{message}, paid as bid", "unit_started", {"unit": name, "periods": periods})
-    if (shed_mw := (moved.shortage_mw - day.dispatch.shortage_mw).sum(axis=0)).max() > 1e-6:
-        periods = (np.flatnonzero(shed_mw > 1e-6) + 1).tolist()
+        name, periods = day.arrays.units.names[unit], periods_of(started[unit])
+        message = f"{name} also runs {in_periods(periods)}, paid as bid, to {purpose}"
+        yield Notice(message, "unit_started", {"unit": name, "periods": periods})
+    stopped = day.dispatch.on & ~moved.on
+    for unit in np.flatnonzero(stopped.any(axis=1)):
+        name, periods = day.arrays.units.names[unit], periods_of(stopped[unit])
+        message = f"{name} is stopped {in_periods(periods)}, as no moves and starts alone can {purpose}"
+        yield Notice(message, "unit_stopped", {"unit": name, "periods": periods})
+    if (shed_mw := (moved.shortage_mw - day.dispatch.shortage_mw).sum(axis=0)).max() > SOME_MW:
+        periods = periods_of(shed_mw > SOME_MW)
         message = f"units cannot {purpose}, so {shed_mw.sum() * day.arrays.period_hours:,.6g} MWh more goes unserved"
-        yield Notice(f"{message}, in period {', '.join(map(str, periods))}", "shortage", {"periods": periods})
+        yield Notice(f"{message}, {in_periods(periods)}", "shortage", {"periods": periods})

@@ -84,7 +84,7 @@ def test_an_installed_plugin_that_cannot_load_exits_4(gateclose, tmp_path):
 
 def test_rules_and_check_describe_what_is_there(gateclose):
     assert "highest_offer" in gateclose("rules").stdout
-    assert 'network = "dc"  (one of dc, none)' in gateclose("rules", "bid_cost").stdout
+    assert 'network = "dc"  (one of dc, zonal, none)' in gateclose("rules", "bid_cost").stdout
     assert json.loads(gateclose("check", "rts24", "--json").stdout)["rows"]["units"] == 32
 
 

@@ -69,4 +69,4 @@ def test_a_priced_reserve_shortage_sets_the_reserve_price(schedule):
     case = market([unit("A", 100, 10)], 50, **reserves({"spin": 25}, ("A", "spin", 10, 2)))
     run = play(case, schedule, clearing={"reserve_shortage_price.spin": 300})
     assert column(run.reserve_prices, "price") + column(run.reserve_prices, "shortage_mw") == near(300, 15)
-    assert said(run, "shortage") == ["spin in region system is short by up to 15 MW"]
+    assert said(run, "shortage") == ["spin in region system is short by up to 15 MW, in period 1"]

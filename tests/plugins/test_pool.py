@@ -36,7 +36,7 @@ def test_a_unit_starts_as_bid_when_running_ones_cannot_relieve_the_line():
     run = play(case, "pool")
     assert column(run.adjustments, "started", unit="B") == [1]
     assert (paid(run, party="B", charge="redispatch"), run.summary["uplift"]) == (70 * 30 + 540, 0)
-    assert "so B also runs in period 1, paid as bid" in said(run, "unit_started")[0]
+    assert "B also runs in period 1, paid as bid" in said(run, "unit_started")[0]
 
 
 def test_congestion_that_no_bid_can_relieve_is_refused():

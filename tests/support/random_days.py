@@ -68,6 +68,29 @@ def random_secure_day(seed, **size):
     return case
 
 
+def random_zonal_day(seed, **size):
+    """A day on a triangle in two or three zones, with reserve regions, an import, and offers to move."""
+    case, dice = random_secure_day(seed, **size), random.Random(seed)
+    case["buses"] = [
+        bus | {"zone": zone} for bus, zone in zip(case["buses"], dice.choice(["xxy", "xyy", "xyz"]), strict=True)
+    ]
+    case["regions"] = [{"region": region, "bus": bus} for region in ("ab", "bc") for bus in region]
+    case["reserve_requirements"] += [
+        row | {"region": dice.choice(["ab", "bc"]), "mw": row["mw"] / 2} for row in case["reserve_requirements"]
+    ]
+    if (importer := dice.choice(case["units"]))["bus"] == "a":
+        importer["tie_line"] = "ac"
+    movers = [{"unit": unit["unit"]} for unit in case["units"]] * (dice.random() < 0.5)
+    movers += [{"demand": name} for name in sorted({row["demand"] for row in case["demands"]}) if dice.random() < 0.5]
+    case["redispatch_offers"] = [
+        mover
+        | {"up_price": dice.randint(10, 90), "down_price": dice.randint(-10, 30)}
+        | dice.choice([{}, {}, {"up_mw": 20, "down_mw": 15}])
+        for mover in movers
+    ]
+    return case
+
+
 def _unit(dice, buses, periods, minutes, products, fast):
     p_max = dice.choice([40, 60, 100, 150])
     p_min = round(p_max * dice.choice([0, 0.2, 0.4, 0.6]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from gateclose.arrays import loads, network, reserves
@@ -31,6 +33,11 @@ class CaseArrays:
         self.reserve_offers = reserves.reserve_offer_arrays(case, self.products)
         self.requirements = reserves.requirement_arrays(case, self.products)
         self.interfaces = network.interface_arrays(case, self.lines, self.links, self.units.names)
+
+    @cached_property
+    def zones(self) -> network.Zones:
+        """A case that names no zone has one. Raises InputError if only some buses have a zone."""
+        return network.zone_arrays(self.case)
 
     @property
     def tie_line(self) -> Ints:

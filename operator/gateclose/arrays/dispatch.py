@@ -36,3 +36,5 @@ class Dispatch(Bundle):
     link_mw: Floats
     ac: AcState | None = None
     """The power flow behind this schedule. Without one, flows are DC and lossless."""
+    _transfer_mw: Floats | None = None
+    """By border, if it was cleared by zones."""

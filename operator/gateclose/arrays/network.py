@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gateclose._errors import InputError, first_few
 from gateclose.arrays.base import Bundle, Floats, Ints, floats
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
@@ -17,6 +18,12 @@ class Buses(Bundle):
     names: tuple[str, ...]
     shunt_mw: Floats
     shunt_mvar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Zones(Bundle):
+    names: tuple[str, ...]
+    of_bus: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +64,15 @@ def bus_arrays(case: Case) -> Buses:
         shunt_mw=floats([bus.shunt_mw for bus in buses], 0),
         shunt_mvar=floats([bus.shunt_mvar for bus in buses], 0),
     )
+
+
+def zone_arrays(case: Case) -> Zones:
+    buses = sorted(case.buses, key=lambda bus: bus.bus)
+    if 0 < len(outside := [bus.bus for bus in buses if bus.zone is None]) < len(buses):
+        raise InputError(f"buses, column zone: is blank for bus {first_few(outside)}; give every bus a zone, or none")
+    names = sorted({bus.zone or rows.SYSTEM for bus in buses})
+    index = {name: position for position, name in enumerate(names)}
+    return Zones(tuple(names), np.array([index[bus.zone or rows.SYSTEM] for bus in buses], dtype=np.intp))
 
 
 def _ends(branches: Sequence[rows.Line | rows.Link], bus_index: Mapping[str, int]) -> tuple[Ints, Ints, Floats]:

@@ -19,6 +19,17 @@ class OutagePrice(NamedTuple):
     shadow_price: float
 
 
+class TransferPrice(NamedTuple):
+    """The trade across a border between two zones, in a period counted from 1. `mw` is negative against its sense."""
+
+    period: int
+    from_zone: str
+    to_zone: str
+    mw: float
+    limit: float
+    shadow_price: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prices(Bundle):
     """Each array ends in a period axis. A part that is left out is zero."""
@@ -40,3 +51,4 @@ class Prices(Bundle):
     tie_charge: Floats | None = None
     """By unit: what an importer pays for each MW of upward reserve on its tie line."""
     outages: tuple[OutagePrice, ...] = ()
+    transfers: tuple[TransferPrice, ...] = ()

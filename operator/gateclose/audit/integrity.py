@@ -48,6 +48,7 @@ def check_tables(day: PublishedDay) -> Iterator[Finding]:
         "bus": {bus.bus for bus in case.buses},
         "line": {*lines, *(row.interface for row in case.interfaces)},
         "outage": set(lines),
+        **{end: {bus.zone for bus in case.buses} for end in ("from_zone", "to_zone")},
         "product": {product.product for product in case.products},
         "event": {stage.event for stage in day.stages()},
         "period": {*periods, None},

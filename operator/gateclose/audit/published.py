@@ -18,6 +18,7 @@ from gateclose.audit.offers import UnitOffer
 from gateclose.audit.power_flow import PlainGrid
 from gateclose.case.case import by_period
 from gateclose.case.draft import CaseData
+from gateclose.case.rows import SYSTEM
 from gateclose.case.validate import validate
 from gateclose.record.folder import read_json_file, read_table
 from gateclose.record.layout import JOURNAL, TABLES
@@ -56,6 +57,7 @@ class PublishedDay:
         in_force = read_json_file(files, "case.json") | read_json_file(files, "bids.json")
         self.case = validate(CaseData(in_force), "case.json")
         self._tables = {name: read_table(files, name) for name in TABLES}
+        self._served_after: dict[str, Series] = {}
         try:
             self.events: list[dict[str, Any]] = [json.loads(line) for line in files[JOURNAL].splitlines()]
             options = {e["data"]["event"]: e["data"]["options"] for e in self.events if e["kind"] == "stage_started"}
@@ -88,6 +90,16 @@ class PublishedDay:
                 on[row["unit"]][row["period"] - 1] -= row["started"]
                 mw[row["unit"]][row["period"] - 1] -= row["mw"]
         return on, mw
+
+    def served_after(self, stage: PlayedStage) -> Series:
+        """MW by demand as they stood after a stage."""
+        if stage.event not in self._served_after:
+            later = {played.event for played in self._stages[self._stages.index(stage) + 1 :]}
+            served = self._served_after[stage.event] = self.series("served", "mw", "demand")
+            for row in self.rows("adjustments"):
+                if row["event"] in later and row["demand"]:
+                    served[row["demand"]][row["period"] - 1] -= row["mw"] - row["shed_mw"]
+        return self._served_after[stage.event]
 
     @cached_property
     def units(self) -> dict[str, UnitOffer]:
@@ -139,6 +151,16 @@ class PublishedDay:
                 imported[unit.tie_line, unit.bus == starts[unit.tie_line], award["period"] - 1] += award["mw"]
         return imported
 
+    def members(self, region: str) -> set[str]:
+        """The units whose reserve counts in a region. An import's counts at the far end of its tie line."""
+        ends = {line.line: {line.from_bus, line.to_bus} for line in self.case.lines}
+        inside = {row.bus for row in self.case.regions if row.region == region}
+        return {
+            unit.unit
+            for unit in self.case.units
+            if region == SYSTEM or inside & (ends[unit.tie_line] - {unit.bus} if unit.tie_line else {unit.bus})
+        }
+
     def circulating_flows(self, without: str | None = None) -> dict[str, float]:
         """By line in service: the DC flow that phase shifters drive with no injection, perhaps with one line lost."""
         lines = [line for line in self.case.lines if line.in_service]
@@ -153,11 +175,17 @@ class PublishedDay:
         earlier = {played.event for played in self._stages[: self._stages.index(stage)]}
         return [row for row in self.rows("ledger") if row["event"] in earlier]
 
-    def demand_shares(self, amount: float | Decimal, period: int | None) -> Iterator[Due]:
-        """An amount shared by the period's positive MWh served, or by the day's if it has none."""
-        weights = {name: max(day[period - 1], 0) for name, day in self._served.items()} if period else {}
+    def demand_shares(
+        self, amount: float | Decimal, period: int | None, after: PlayedStage | None = None
+    ) -> Iterator[Due]:
+        """An amount shared by the period's positive MWh served, or by the day's if it has none.
+
+        They are the final MWh, or those `after` a stage.
+        """
+        served = self.served_after(after or self._stages[-1])
+        weights = {name: max(day[period - 1], 0) for name, day in served.items()} if period else {}
         if not any(weights.values()):
-            weights = {name: sum(max(mw, 0) for mw in day) for name, day in self._served.items()}
+            weights = {name: sum(max(mw, 0) for mw in day) for name, day in served.items()}
         whole = sum(weights.values())
         for name, weight in weights.items() if whole else ():
             slack = (
@@ -191,7 +219,3 @@ class PublishedDay:
             if limit in stage.result["enforces"]:
                 return Finding(check, record, message, expected, found, str(stage))
         return Finding(check, record, message, expected, found, f"{changers[-1]} does not enforce it", "note")
-
-    @cached_property
-    def _served(self) -> Series:
-        return self.series("served", "mw", "demand")

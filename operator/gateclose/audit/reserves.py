@@ -53,11 +53,6 @@ def check_requirements(day: PublishedDay) -> Iterator[Finding]:
     awards = day.series("reserves", "mw", "unit", "product")
     short = day.series("reserve_prices", "shortage_mw", "region", "product")
     needs = by_period(case.reserve_requirements, lambda row: (row.region, row.product), case.periods)
-    lines, inside = {line.line: line for line in case.lines}, {(row.region, row.bus) for row in case.regions}
-    counts_at = {unit.unit: unit.bus for unit in case.units}
-    for unit in case.units:
-        if unit.tie_line:
-            (counts_at[unit.unit],) = {lines[unit.tie_line].from_bus, lines[unit.tie_line].to_bus} - {unit.bus}
 
     for row in day.rows("reserve_prices"):
         if row["shortage_mw"]:
@@ -69,7 +64,7 @@ def check_requirements(day: PublishedDay) -> Iterator[Finding]:
             )
     for region, product in needs:
         counting = substitution.get(product, [product])
-        members = {name for name, bus in counts_at.items() if region == rows.SYSTEM or (region, bus) in inside}
+        members = day.members(region)
         relevant = [day_mw for (name, held), day_mw in awards.items() if name in members and held in counting]
         for t in range(case.periods):
             wanted = [(region, other) for other in counting if (region, other) in needs]

@@ -80,7 +80,9 @@ def check_storage(day: PublishedDay) -> Iterator[Finding]:
 
 
 def check_demand(day: PublishedDay) -> Iterator[Finding]:
-    """Fixed demand is served or declared short, and no demand gets more than it bid for."""
+    """Fixed demand is served or declared short, and no demand gets more than it bid for, unless it offered to move."""
+    moves = by_period(day.case.redispatch_offers, lambda row: row.demand, day.case.periods)
+    agreed = day.series("adjustments", "mw", "demand")
     served, short = day.series("served", "mw", "demand"), day.series("served", "shortage_mw", "demand")
     for name, bids in by_period(day.case.demands, lambda row: row.demand, day.case.periods).items():
         for t, blocks in enumerate(bids):
@@ -93,6 +95,9 @@ def check_demand(day: PublishedDay) -> Iterator[Finding]:
                 yield Finding("demand.served", record, "demand goes unserved", 0, short[name][t], severity="note")
             least = fixed - short[name][t]
             most = least + math.fsum(row.mw for row in blocks if row.price is not None)
+            for move in moves[name][t] if name in moves else ():
+                least -= min(max(-agreed[name][t], 0), math.inf if move.up_mw is None else move.up_mw)
+                most += min(max(agreed[name][t], 0), move.down_mw or 0)
             if not least - TOLERANCE_MW <= (mw := served[name][t]) <= most + TOLERANCE_MW:
                 nearest = min(max(mw, least), most)
                 yield day.breach("balance", "demand.served", record, "the MW served are not as bid", nearest, mw)

@@ -9,7 +9,7 @@ from typing import Any
 from gateclose.cli.output import say, say_columns
 from gateclose.market.day import Day
 from gateclose.market.ledger import CHARGES
-from gateclose.timeline.reports import congested
+from gateclose.timeline.reports import congested, price_range
 
 _GROUPS = {
     "demand": "consumers",
@@ -34,7 +34,7 @@ def say_summary(summary: dict[str, Any], day: Day) -> None:
         ),
         *_prices(day, currency),
         ("Clearing", f"{proof}{stopped}"),
-        ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}{', with the corrections' * bool(day.adjustments)}"),
+        ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}{', with the later stages' * bool(day.adjustments)}"),
     ]
     say()
     say_columns(lines, "<<")
@@ -46,9 +46,8 @@ def _prices(day: Day, currency: str) -> list[tuple[str, str]]:
     if day._prices is None:
         return []
     price, served = day.prices.bus, day.dispatch.served_mw.clip(0)
-    low, high = price.min().round(2) + 0, price.max().round(2) + 0
-    text = f"{low:,.2f}{currency} per MWh" if low == high else f"{low:,.2f} to {high:,.2f}{currency} per MWh"
-    if low < high and served.any():
+    text = f"{price_range(price)}{currency} per MWh"
+    if price.min().round(2) < price.max().round(2) and served.any():
         text += f"; {(price[day.arrays.demands.bus] * served).sum() / served.sum():,.2f} weighted by demand"
     return [("Prices", text), *([("Congested", binding)] if (binding := congested(day)) else [])]
 

@@ -17,7 +17,7 @@ from gateclose.case.case import Case
 from gateclose.case.references import OPERATOR_PREFIX
 from gateclose.market.day import Day
 from gateclose.market.ledger import CHARGES, Transaction, total
-from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
 
 
 def check_outcome(outcome: object, expected: type[Outcome], day: Day) -> None:
@@ -45,6 +45,8 @@ def check_outcome(outcome: object, expected: type[Outcome], day: Day) -> None:
             )
     if isinstance(outcome, Pricing):
         _check_arrays(outcome.prices, Prices, day.arrays)
+    if isinstance(outcome, Procurement):
+        _check_arrays(outcome, Procurement, day.arrays)
     if isinstance(outcome, Amendment):
         _expect(outcome.case, Case, "Amendment.case")
         if day._clearing is not None:
@@ -73,16 +75,16 @@ def _check_transaction(transaction: Transaction, day: Day) -> None:
         raise PluginError(f"the postings of a transaction for period {transaction.period} sum to {residual}, not 0")
 
 
-def _check_arrays(bundle: Dispatch | AcState | Prices, kind: type, arrays: CaseArrays) -> None:
+def _check_arrays(bundle: Dispatch | AcState | Prices | Procurement, kind: type, arrays: CaseArrays) -> None:
     _expect(bundle, kind, f"its {kind.__name__.lower()}")
     units, products = len(arrays.units.names), len(arrays.products.names)
     axes = {
         ("on", "mw", "tie_charge"): (units,),
-        ("reserve", "opportunity_cost"): (units, products),
+        ("reserve", "opportunity_cost", "unit_price"): (units, products),
         ("storage_mw",): (len(arrays.storage.names),),
         ("served_mw", "shortage_mw"): (len(arrays.demands.names),),
         ("reserve_mw",): (len(arrays.reserve_offers.unit),),
-        ("reserve_shortage_mw", "requirement"): (len(arrays.requirements.regions),),
+        ("reserve_shortage_mw", "requirement", "requirement_price"): (len(arrays.requirements.regions),),
         ("link_mw", "link"): (len(arrays.links.names),),
         ("bus", "congestion", "loss", "voltage_pu", "angle_rad"): (len(arrays.buses.names),),
         ("line", "from_mw", "to_mw"): (len(arrays.lines.names),),

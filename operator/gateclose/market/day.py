@@ -16,7 +16,7 @@ from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
 from gateclose.case.case import Case
 from gateclose.market.ledger import Account, Charge, Entry, Posting, shared
-from gateclose.market.outcomes import Clearing
+from gateclose.market.outcomes import Clearing, Procurement
 
 T = TypeVar("T")
 
@@ -47,7 +47,10 @@ class Day:
     events: tuple[Event, ...] = ()
     adjustments: tuple[Adjustment, ...] = ()
     ledger: tuple[Entry, ...] = ()
+    stages: tuple[str, ...] = ()
+    """Every stage of the day's schedule in order, those still to come too."""
     _clearing: Clearing | None = None
+    _procurement: Procurement | None = None
     _prices: Prices | None = None
     _substitute: Callable[[str, Case], Mapping[str, tuple[str, ...]]]
 
@@ -68,7 +71,8 @@ class Day:
 
     @property
     def prices(self) -> Prices:
-        return _needed(self._prices, "prices")
+        prices = _needed(self._prices, "prices")
+        return self._procurement._applied_to(prices) if self._procurement else prices
 
     def substitution(self, rule: str) -> Mapping[str, tuple[str, ...]]:
         """Ask the named substitution rule which products count towards each product's requirement."""
@@ -79,10 +83,13 @@ class Day:
         return self._accounts[role]
 
     def share_among_demand(
-        self, amount: Decimal, charge: Charge, period: int | None, detail: str = ""
+        self, amount: Decimal, charge: Charge, period: int | None, detail: str = "", dispatch: Dispatch | None = None
     ) -> list[Posting]:
-        """By positive MWh served in the period (from 1); by the day's for None, or if the period has none."""
-        served_mwh = np.maximum(self.dispatch.served_mw, 0) * self.arrays.period_hours
+        """By positive MWh served in the period (from 1); by the day's for None, or if the period has none.
+
+        A correction that changes what is served gives its new `dispatch`.
+        """
+        served_mwh = np.maximum((dispatch or self.dispatch).served_mw, 0) * self.arrays.period_hours
         in_period = period is not None and served_mwh[:, period - 1].max(initial=0) >= 1e-6
         weights = served_mwh[:, period - 1] if period and in_period else served_mwh.sum(axis=1)
         return shared(amount, self.accounts("demand"), charge, weights, detail)

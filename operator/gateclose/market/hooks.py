@@ -40,6 +40,11 @@ def gateclose_pricing_rules() -> Iterable[kinds.PricingRule[Any]]:
 
 
 @hookspec
+def gateclose_reserve_rules() -> Iterable[kinds.ReserveRule[Any]]:
+    """Offer rules that buy and price reserves after energy has cleared."""
+
+
+@hookspec
 def gateclose_redispatch_rules() -> Iterable[kinds.RedispatchRule[Any]]:
     """Offer rules that relieve congestion after clearing."""
 
@@ -75,6 +80,7 @@ OFFERS: dict[str, type[kinds.AnyMechanism]] = {
     "gateclose_clearing_rules": kinds.ClearingRule,
     "gateclose_substitution_rules": kinds.SubstitutionRule,
     "gateclose_pricing_rules": kinds.PricingRule,
+    "gateclose_reserve_rules": kinds.ReserveRule,
     "gateclose_redispatch_rules": kinds.RedispatchRule,
     "gateclose_loss_rules": kinds.LossRule,
     "gateclose_settlement_methods": kinds.SettlementMethod,

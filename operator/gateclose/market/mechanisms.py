@@ -22,7 +22,7 @@ from gateclose.case import rows
 from gateclose.case.bids import Submission
 from gateclose.case.draft import CaseData
 from gateclose.market.day import Day
-from gateclose.market.outcomes import Clearing, Correction, Outcome, Pricing
+from gateclose.market.outcomes import Clearing, Correction, Outcome, Pricing, Procurement
 
 if TYPE_CHECKING:
     from gateclose.audit.findings import Finding
@@ -78,6 +78,8 @@ class Mechanism(Generic[OptionsT, OutcomeT]):
     gives: Collection[str] = ()
     enforces: Collection[Limit] | Callable[[OptionsT], Collection[Limit]] = ()
     """The limits that its schedule keeps to. The audit counts a breach of one as a fault."""
+    keeps: Collection[Limit] = ()
+    """Further limits that it keeps to if the schedule that it is given does."""
 
 
 class ClearingRule(Mechanism[OptionsT, Clearing]):
@@ -86,6 +88,10 @@ class ClearingRule(Mechanism[OptionsT, Clearing]):
 
 class PricingRule(Mechanism[OptionsT, Pricing]):
     kind, returns, always_needs, always_gives = "pricing", Pricing, ("dispatch",), ("prices",)
+
+
+class ReserveRule(Mechanism[OptionsT, Procurement]):
+    kind, returns, always_needs = "reserves", Procurement, ("dispatch",)
 
 
 class RedispatchRule(Mechanism[OptionsT, Correction]):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from gateclose.arrays.base import Floats
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
 from gateclose.case.case import Case
@@ -72,6 +73,26 @@ class Correction(Outcome):
     """A new schedule after clearing. Its transactions pay for the change."""
 
     dispatch: Dispatch
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Procurement(Correction):
+    """Reserves bought after energy. Their prices replace the pricing rule's, and are settled with the rest.
+
+    Its own transactions pay only for any change in the energy schedule.
+    """
+
+    requirement_price: Floats
+    """What demand pays, by requirement and period."""
+    unit_price: Floats
+    """What a unit is paid, by unit, product and period."""
+    substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each product, those that were allowed to count towards its requirement. By default, itself."""
+
+    def _applied_to(self, prices: Prices) -> Prices:
+        return replace(
+            prices, requirement=self.requirement_price, reserve=self.unit_price, opportunity_cost=None, tie_charge=None
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,10 +6,10 @@ import numpy as np
 
 from gateclose.arrays.base import Floats, Ints
 from gateclose.arrays.dispatch import Dispatch
-from gateclose.model.capacity import add_spare_capacity
 from gateclose.model.commitment import add_commitment, add_minimum_times, add_startup_costs
 from gateclose.model.linear import Linear
 from gateclose.model.loads import add_loads
+from gateclose.model.margins import add_reserve_margin, add_spare_capacity
 from gateclose.model.network import Network
 from gateclose.model.output import add_output, add_ramps
 from gateclose.model.problem import Problem
@@ -28,6 +28,8 @@ class Model:
     reserve_mw: Linear
     """By reserve offer."""
     served_mw: Linear
+    response_mw: Linear
+    """By demand: how much less it takes, along the problem's `demand_response`."""
     storage_mw: Linear
     link_mw: Linear
 
@@ -50,9 +52,12 @@ class Model:
         self._network = Network(program, problem, output.mw, reserves.upward_mw, loads.withdrawal_mw)
         if problem.margin:
             add_spare_capacity(self)
+        if problem.reserve_margin and problem.held is None:
+            add_reserve_margin(self)
 
         self.on, self.start, self.output_mw, self.reserve_mw = commitment.on, commitment.start, output.mw, reserves.mw
         self.served_mw, self.storage_mw, self.link_mw = loads.served.mw, loads.stored.mw, self._network.link_mw
+        self.response_mw = loads.served.response_mw
         columns, rows = len(program._columns), len(program._rows)
         for extend in problem.extensions:
             extend(self)
@@ -71,4 +76,5 @@ class Model:
             reserve_mw=read(self.reserve_mw),
             reserve_shortage_mw=read(self._needs.shortage_mw),
             link_mw=read(self.link_mw),
+            _transfer_mw=read(self._network.transfers.mw) if self._network.transfers else None,
         )

@@ -36,14 +36,16 @@ def capacity_covers(model: Model) -> list[Cover]:
     arrays = model.problem.arrays
     timed = np.isfinite(arrays.products.response_min[arrays.requirements.product]).any()
     choices = (True, False) if timed else (True,)
-    return [_cover(model, with_reserve) for with_reserve in choices] if model._commitment.undecided.any() else []
+    return (
+        [capacity_cover(model, with_reserve) for with_reserve in choices] if model._commitment.undecided.any() else []
+    )
 
 
-def _cover(model: Model, with_reserve: bool, with_standby: bool = True) -> Cover:
-    """It follows from the balance, requirement and unit rows, whatever other rows the model has."""
+def capacity_cover(model: Model, with_reserve: bool, with_standby: bool = True) -> Cover:
+    """It follows from the balance, unit, and requirement or margin rows, whatever other rows the model has."""
     problem, arrays, states, commitment = model.problem, model.problem.arrays, model._states, model._commitment
     units, offers = len(commitment.count), arrays.reserve_offers
-    rows = _disjoint_upward_needs(model, with_standby) & with_reserve & (problem.held is None)
+    rows = disjoint_needs(model, upward=True, with_standby=with_standby) & with_reserve
     counted = model._needs.accepts[rows][:, offers.unit, offers.product].any(axis=0)
     timed = np.isfinite(arrays.products.response_min[offers.product])
 
@@ -65,30 +67,12 @@ def _cover(model: Model, with_reserve: bool, with_standby: bool = True) -> Cover
     return Cover(unit, commitment.count[open_units], share[undecided], mw[undecided], relief, need_mw)
 
 
-def add_spare_capacity(model: Model) -> None:
-    """spare_capacity[t]:   running capacity >= (1 + margin) * demand served + the reserve that running units hold
-
-    Unless a shortage is priced, fixed demand is served even where the units cannot give its margin.
-    """
-    problem, arrays, served, commitment = model.problem, model.problem.arrays, model._loads.served, model._commitment
-    cover, units, period = _cover(model, with_reserve=True, with_standby=False), arrays.units, np.arange(arrays.periods)
-    need_mw = cover.need_mw + problem.margin * np.maximum(arrays.demands.fixed_mw, 0).sum(axis=0)
-    if problem.shortage_price is None:
-        running_for = np.maximum(period - problem.may_be_on.argmax(axis=1)[:, None], 0)
-        climbed_mw = units.startup_mw[:, None] + running_for * np.minimum(units.ramp_up_mw, 1e15)[:, None]
-        reach_mw = np.minimum(problem.supply.top_mw, np.where(units.initially_on[:, None], np.inf, climbed_mw))
-        most_mw = (reach_mw * problem.may_be_on * (commitment.count * commitment.undecided)[:, None]).sum(axis=0)
-        need_mw = np.minimum(need_mw, most_mw)
-    flexible = (served.mw - served.mw.constant).sum() * (1 + problem.margin)
-    unheld = cover.relief - model._loads.relief_mw
-    model.program.add_rows("spare_capacity", (cover.share * cover.mw).sum() + unheld - flexible, lower=need_mw)
-
-
-def _disjoint_upward_needs(model: Model, with_standby: bool) -> Bools:
-    """The largest upward requirements that no single award can serve twice."""
+def disjoint_needs(model: Model, upward: bool, with_standby: bool = True) -> Bools:
+    """The largest requirements of one direction that no single award can serve twice."""
     arrays, needs, offers = model.problem.arrays, model._needs, model.problem.arrays.reserve_offers
     takes_standby = (needs.accepts[:, offers.unit, offers.product] & offers.offline).any(axis=1)
-    eligible = arrays.products.upward[arrays.requirements.product] & (with_standby | ~takes_standby)
+    eligible = (arrays.products.upward[arrays.requirements.product] == upward) & (with_standby | ~takes_standby)
+    eligible &= model.problem._provided_for
     chosen = np.zeros(len(needs.mw), dtype=bool)
     for row in np.argsort(-needs.mw.sum(axis=1), kind="stable"):
         chosen[row] = eligible[row] and not (needs.accepts[chosen] & needs.accepts[row]).any()

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gateclose.arrays.base import Floats
-from gateclose.arrays.prices import OutagePrice, Prices
+from gateclose.arrays.prices import OutagePrice, Prices, TransferPrice
 from gateclose.model.build import Model
 from gateclose.model.security import Security
+from gateclose.model.transfers import Transfers
 
 
 def shadow_prices(model: Model, row_duals: Floats, values: Floats) -> Prices:
@@ -25,6 +26,11 @@ def shadow_prices(model: Model, row_duals: Floats, values: Floats) -> Prices:
     bus = network.balance.dual(duals)[network.island] + congestion
 
     link_worth = bus[arrays.links.to_bus] - bus[arrays.links.from_bus] + arrays.interfaces.link_weight.T @ interface
+    transfers: tuple[TransferPrice, ...] = ()
+    if network.transfers:
+        islands = network.grid.islands
+        congestion, link_worth = bus - bus[islands.reference_bus[islands.of_bus]], np.zeros_like(link_worth)
+        transfers = _transfers(model, network.transfers, network.balance.dual(duals), values)
     tie_charge = np.zeros(arrays.units.p_max.shape)
     tie_charge[network.ties] = -tie[network.tie_of_unit]
     need = needs.rows.dual(duals)
@@ -44,6 +50,17 @@ def shadow_prices(model: Model, row_duals: Floats, values: Floats) -> Prices:
         opportunity_cost=np.where(arrays.products.upward[:, None], upward_cost, footroom),
         tie_charge=tie_charge,
         outages=outages,
+        transfers=transfers,
+    )
+
+
+def _transfers(model: Model, borders: Transfers, zone_price: Floats, values: Floats) -> tuple[TransferPrice, ...]:
+    names, mw = model.problem.arrays.zones.names, borders.mw.value(values)
+    spread = abs(zone_price[borders.to_zone] - zone_price[borders.from_zone])
+    return tuple(
+        TransferPrice(t + 1, names[start], names[end], *map(float, (mw[k, t], borders.limit[k], spread[k, t])))
+        for t in range(model.problem.arrays.periods)
+        for k, (start, end) in enumerate(zip(borders.from_zone, borders.to_zone, strict=True))
     )
 
 

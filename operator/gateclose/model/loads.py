@@ -17,6 +17,7 @@ class Served:
     mw: Linear
     blocks: Columns
     shortage_mw: Columns
+    response_mw: Linear
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,13 @@ def add_loads(program: Program, problem: Problem) -> Loads:
 
     most_discharge_mw = (stored.discharge_mw.value(program.upper) - stored.discharge_mw.constant).sum(axis=0)
     least_mw = withdrawal.constant.sum(axis=0) + arrays.buses.shunt_mw.sum() - most_discharge_mw
-    relief = served.shortage_mw.sum() - served.shortage_mw.constant.sum(axis=0) + unserved.sum()
+    given_up = served.shortage_mw + served.response_mw
+    relief = (given_up - given_up.constant).sum() + unserved.sum()
     return Loads(served, stored, withdrawal, least_mw, relief)
 
 
 def _add_demand(program: Program, problem: Problem) -> Served:
-    """served[d, t] = fixed demand - shortage + the priced blocks bought"""
+    """served[d, t] = fixed demand - shortage + the priced blocks bought - response"""
     demands, hours, held = problem.arrays.demands, problem.arrays.period_hours, problem.held
     blocks = program.add_columns("demand_block", demands.block_mw * (held is None), cost=-demands.block_price * hours)
     fixed_mw, short_mw = (
@@ -63,7 +65,14 @@ def _add_demand(program: Program, problem: Problem) -> Served:
     )
     may_lack_mw = np.maximum(demands.fixed_mw * (problem.shortage_price is not None), short_mw)
     shortage = program.add_columns("shortage", may_lack_mw, lower=short_mw, cost=(problem.shortage_price or 0) * hours)
-    return Served(blocks.sum(axis=2) - shortage + fixed_mw, blocks, shortage)
+    served, response = blocks.sum(axis=2) - shortage + fixed_mw, Linear.of(np.zeros(fixed_mw.shape))
+    if (offers := problem.demand_response) is not None:
+        given_up = program.add_columns("response_block", offers.width_mw, cost=offers.price * hours)
+        response = given_up.sum(axis=2) + offers.floor_mw
+        program.add_rows(
+            "demand_response", served - response, lower=0, where=(offers.top_mw > 0) & (shortage.index >= 0)
+        )
+    return Served(served - response, blocks, shortage, response)
 
 
 def _add_storage(program: Program, problem: Problem) -> Stored:

@@ -10,6 +10,7 @@ from gateclose.model.linear import Columns, Linear
 from gateclose.model.problem import Problem
 from gateclose.model.program import Program, Rows
 from gateclose.model.security import Security
+from gateclose.model.transfers import Transfers
 
 _OVERLOAD_MW = 1e-7
 _MOST_NEW_LINES = 40
@@ -23,6 +24,10 @@ class Network:
         arrays, buses = problem.arrays, len(problem.arrays.buses.names)
         self.grid = DcGrid(arrays)
         self.island = np.zeros(buses, np.intp) if problem.network == "none" else self.grid.islands.of_bus
+        """By bus: the part of the grid that balances by itself. Under `zonal` that is its zone."""
+        self.transfers = Transfers(program, problem) if problem.network == "zonal" else None
+        if self.transfers:
+            self.island = arrays.zones.of_bus
         forward_mw, backward_mw = _add_links(program, problem)
         self.link_mw = link_mw = forward_mw - backward_mw
         linked = link_mw.sum_by(arrays.links.to_bus, buses) - link_mw.sum_by(arrays.links.from_bus, buses)
@@ -33,9 +38,8 @@ class Network:
         """For each flow that has rows: its shift factors, its MW with no injection, and its limit."""
 
         limited = problem.network == "dc"
-        self.ties = np.flatnonzero((arrays.tie_line >= 0) & limited)
         self.interface_limit = self._add_interface_limits(output, limited)
-        self.tie_limit = self._add_tie_limits(reserve)
+        self.tie_limit = self._add_tie_limits(reserve, limited)
         self.line_limit = program.add_rows("line_limit", Linear.of(np.zeros((len(arrays.lines.names), arrays.periods))))
         self.security = Security(arrays, self._limit_flows) if limited and problem.secure else None
         if self.security or (limited and np.isfinite(arrays.lines.limit).any()):
@@ -51,9 +55,10 @@ class Network:
             self.security.add_violated(flow_mw)
 
     def _add_balance(self) -> Rows:
-        """balance[i, t]:   the injections in island i = its shunts"""
+        """balance[i, t]:   the injections in island i = its shunts   (in a zone, with its imports)"""
         net = (self.injection - self._arrays.buses.shunt_mw[:, None]).sum_by(self.island, self.island.max() + 1)
-        return self._program.add_rows("balance", net, lower=0, upper=0)
+        imported = self.transfers.import_mw if self.transfers else 0
+        return self._program.add_rows("balance", net + imported, lower=0, upper=0)
 
     def _add_interface_limits(self, output: Linear, limited: bool) -> Rows:
         """interface_limit[i, t]:   the weighted sum of flows and outputs <= limit"""
@@ -62,16 +67,25 @@ class Network:
         total += output.combined(interfaces.unit_weight)
         return self._program.add_rows("interface_limit", total, upper=interfaces.limit, where=limited)
 
-    def _add_tie_limits(self, reserve: Linear) -> Rows:
+    def _add_tie_limits(self, reserve: Linear, limited: bool) -> Rows:
         """tie_limit[k, t]:   the flow away from the importers' end + their upward reserve <= limit"""
         arrays = self._arrays
-        line = arrays.tie_line[self.ties]
-        backwards = arrays.units.bus[self.ties] != arrays.lines.from_bus[line]
-        keys, self.tie_of_unit = np.unique(2 * line + backwards, return_inverse=True)
+        if self.transfers:
+            self.ties, path, backwards = self.transfers.crossings()
+        else:
+            self.ties = np.flatnonzero((arrays.tie_line >= 0) & limited)
+            path = arrays.tie_line[self.ties]
+            backwards = arrays.units.bus[self.ties] != arrays.lines.from_bus[path]
+        keys, self.tie_of_unit = np.unique(2 * path + backwards, return_inverse=True)
+        path, sense = keys // 2, 1 - 2 * (keys % 2)
         self.tie_weight = np.zeros((len(keys), len(arrays.lines.names)))
-        self.tie_weight[np.arange(len(keys)), keys // 2] = 1 - 2 * (keys % 2)
-        used = self._weighted_flows(self.tie_weight) + reserve[self.ties].sum_by(self.tie_of_unit, len(keys))
-        return self._program.add_rows("tie_limit", used, upper=arrays.lines.limit[keys // 2, None])
+        if self.transfers:
+            flow, limit = self.transfers.mw[path] * sense[:, None], self.transfers.limit[path]
+        else:
+            self.tie_weight[np.arange(len(keys)), path] = sense
+            flow, limit = self._weighted_flows(self.tie_weight), arrays.lines.limit[path]
+        used = flow + reserve[self.ties].sum_by(self.tie_of_unit, len(keys))
+        return self._program.add_rows("tie_limit", used, upper=limit[:, None])
 
     def _add_violated_line_limits(self, flow_mw: Floats) -> None:
         """line_limit[l, t]:   -limit <= flow[l, t] <= limit"""
@@ -105,7 +119,8 @@ class Network:
 
 def _add_links(program: Program, problem: Problem) -> tuple[Columns, Columns]:
     """A column each way, so that among equally cheap schedules the one with least flow can be chosen."""
-    most = np.outer(problem.arrays.links.limit * (problem.network != "none"), np.ones(problem.arrays.periods))
+    in_use = problem.network in ("dc", "islands")
+    most = np.outer(problem.arrays.links.limit * in_use, np.ones(problem.arrays.periods))
     if problem.held is not None and problem.network == "islands":
         forward, backward = (np.maximum(sign * problem.held.link_mw, 0) for sign in (1, -1))
         return Columns.fixed(forward), Columns.fixed(backward)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
@@ -31,12 +31,18 @@ class Problem:
     """Per hour at that least output, by unit and period."""
     must_be_on: Bools
     may_be_on: Bools
-    network: Literal["dc", "islands", "none"] = "dc"
-    """`islands` balances each island, and leaves out the limits of lines and interfaces."""
+    network: Literal["dc", "islands", "zonal", "none"] = "dc"
+    """`islands` balances each island, and `zonal` each zone. Both leave out the limits of lines and interfaces."""
+    transfer_share: float = 1
+    """Under `zonal`: the part of the limits of the lines between two zones that trade may use."""
     secure: bool = False
     """Under `dc`: whether the loss of any one line, short of splitting an island, must keep to emergency limits."""
     substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each reserve product, the products that count towards its requirement. By default, itself."""
+    products: Collection[str] | None = None
+    """The reserve products to buy. By default all of them, or none if a schedule is `held`."""
+    reserve_margin: bool = False
+    """Whether to commit enough units for the products that are left to be bought later."""
     shortage_price: float | None = None
     reserve_shortage_price: Mapping[str, float] = field(default_factory=dict)
     margin: float = 0
@@ -47,13 +53,28 @@ class Problem:
     """How far each bus may be out of balance. The columns `unserved` and `excess` cost nothing unless extended."""
     held: Dispatch | None = None
     """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, its links too.
-    With a `shortage_price`, more of its fixed demand may go unserved."""
+    With a `shortage_price`, more of its fixed demand may go unserved. Any `products` are bought anew."""
+    demand_response: Curves | None = None
+    """With `held`, by demand: offers to take less, which supply power as a unit does. Below 0 MW, it takes more."""
     extensions: tuple[Callable[[Model], None], ...] = ()
     """Each is called with every model built, to add columns, rows or costs of its own."""
 
     def __post_init__(self) -> None:
-        if self.network not in ("dc", "islands", "none"):
-            raise ValueError(f"network should be dc, islands or none, not {self.network!r}")
+        if self.network not in ("dc", "islands", "zonal", "none"):
+            raise ValueError(f"network should be dc, islands, zonal or none, not {self.network!r}")
+        if unknown := set(self.products or ()) - set(self.arrays.products.names):
+            raise ValueError(f"the case has no product {min(unknown)!r}")
+
+    @property
+    def _bought(self) -> Bools:
+        """By product."""
+        names = self.arrays.products.names
+        return np.array([self.held is None if self.products is None else name in self.products for name in names])
+
+    @property
+    def _provided_for(self) -> Bools:
+        """By requirement: whether it is bought, or has a margin kept for it."""
+        return self._bought[self.arrays.requirements.product] | (self.reserve_margin and self.held is None)
 
     @staticmethod
     def as_bid(arrays: CaseArrays) -> Problem:

@@ -36,12 +36,15 @@ def add_requirements(program: Program, problem: Problem, awards: Linear) -> Need
     accepts = needs.members[:, :, None] & counts[needs.product][:, None, :]
 
     price = np.array([problem.reserve_shortage_price.get(name, np.nan) for name in names])[needs.product, None]
-    least, most = (0, needs.mw * ~np.isnan(price)) if problem.held is None else [problem.held.reserve_shortage_mw] * 2
+    provided_for = problem._provided_for[:, None]
+    least = 0 if problem.held is None else problem.held.reserve_shortage_mw * ~provided_for
+    most = np.where(provided_for, needs.mw * ~np.isnan(price), least)
     shortage = program.add_columns(
         "reserve_shortage", most, lower=least, cost=np.nan_to_num(price) * arrays.period_hours
     )
 
     held_mw = awards.combined(accepts[:, offers.unit, offers.product] * 1.0) + shortage.combined(includes * 1.0)
     need_mw = includes @ needs.mw
-    rows = program.add_rows("requirement", held_mw, lower=need_mw, where=(needs.mw > 0) & (problem.held is None))
+    wanted = (needs.mw > 0) & problem._bought[needs.product, None]
+    rows = program.add_rows("requirement", held_mw, lower=need_mw, where=wanted)
     return Needs(rows, shortage, need_mw, includes, accepts)

@@ -35,13 +35,20 @@ def add_reserves(
     upward = arrays.products.upward[offers.product]
     untimed = upward & np.isinf(arrays.products.response_min[offers.product])
     implied = untimed & _all_headroom_is_free(arrays) & (compact and problem.held is None)
-    online, offline = _add_awards(program, problem, commitment, ~implied)
+    implied &= problem._bought[offers.product]
+    online, offline = _add_awards(program, problem, commitment, problem._bought[offers.product] & ~implied)
+    if (held := problem.held) is not None:
+        held_mw, was_on = held.reserve_mw * ~problem._bought[offers.product, None], held.on[offers.unit]
+        online += commitment.on[offers.unit] * (held_mw * ~was_on) + held_mw * was_on
+        offline += (1 - commitment.on[offers.unit]) * (held_mw * ~was_on)
+
+    in_play = problem._bought[offers.product] | (problem.held is not None)
 
     def by_unit(awards: Linear, chosen: Bools) -> Linear:
         return (awards * chosen[:, None]).sum_by(offers.unit, len(units.names))
 
     def offered(chosen: Bools) -> Bools:
-        return sum_by(offers.unit, offers.mw * chosen[:, None], len(units.names)) > 0
+        return sum_by(offers.unit, offers.mw * (chosen & in_play)[:, None], len(units.names)) > 0
 
     on, off = commitment.on, commitment.count[:, None] - commitment.on
     reach = states.total(states.reach_mw) - output
@@ -51,8 +58,8 @@ def add_reserves(
     program.add_rows("ramp_headroom", by_unit(online, untimed) - reach, upper=0, where=offered(untimed & ~implied))
     program.add_rows("footroom", by_unit(online, ~upward) - footroom, upper=0, where=offered(~upward))
     program.add_rows("standby", by_unit(offline, upward) - standby, upper=0, where=offered(offers.offline))
-    _add_response_times(program, "response", arrays, online, on, np.ones_like(upward), units.p_max - units.p_min)
-    _add_response_times(program, "standby_response", arrays, offline, off, offers.offline, standby_mw(units))
+    _add_response_times(program, "response", arrays, online, on, in_play, units.p_max - units.p_min)
+    _add_response_times(program, "standby_response", arrays, offline, off, in_play & offers.offline, standby_mw(units))
 
     awards = online + offline + reach[offers.unit] * implied[:, None]
     return Reserves(awards, by_unit(awards, upward), by_unit(online, untimed))
@@ -88,11 +95,6 @@ def _add_awards(program: Program, problem: Problem, commitment: Commitment, expl
     count, on = commitment.count[offers.unit, None], commitment.on[offers.unit]
     most_on, least_on = on.value(program.upper), on.value(program.lower)
     cost = offers.price * arrays.period_hours
-    if (held := problem.held) is not None:
-        was_on = held.on[offers.unit]
-        standing_by = held.reserve_mw * ~was_on
-        return on * standing_by + held.reserve_mw * was_on, (1 - on) * standing_by
-
     usable_mw = offers.mw * (deliverable_mw(arrays) > 0) * explicit[:, None]
     online = program.add_columns("reserve", usable_mw * most_on, cost=cost)
     offline = program.add_columns("standby", usable_mw * offers.offline[:, None] * (count - least_on), cost=cost)

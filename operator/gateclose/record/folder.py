@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from gateclose._errors import InputError
-from gateclose.record.layout import JOURNAL, MAY_BE_ABSENT, MAY_BE_BLANK, TABLES
+from gateclose.record.layout import JOURNAL, MAY_BE_ABSENT, MAY_BE_BLANK, TABLES, ZERO_IF_ABSENT
 from gateclose.record.text import unescaped
 
 
@@ -91,7 +91,8 @@ def read_table(files: Mapping[str, bytes], name: str) -> list[dict[str, Any]]:
         header, *lines = csv.reader(io.StringIO(files[source].decode("utf-8-sig"), newline=""))
     except (ValueError, csv.Error):
         raise InputError("is not a table in UTF-8 CSV", source) from None
-    if missing := [column for column in kinds if column not in header]:
+    zeros = dict.fromkeys(ZERO_IF_ABSENT.get(name, ()), 0.0)
+    if missing := [column for column in kinds if column not in header and column not in zeros]:
         raise InputError(f"has no column {missing[0]!r}", source)
     rows = []
     for number, line in enumerate(lines, 2):
@@ -103,7 +104,7 @@ def read_table(files: Mapping[str, bytes], name: str) -> list[dict[str, Any]]:
                 row[column] = _cell(text, kinds.get(column, str), (name, column) in MAY_BE_BLANK)
             except (ValueError, InvalidOperation, OverflowError):
                 raise InputError(f"line {number}, column {column}: {text!r:.40} is not a number", source) from None
-        rows.append(row)
+        rows.append(row | {column: zero for column, zero in zeros.items() if column not in row})
     return rows
 
 

@@ -9,11 +9,20 @@ JOURNAL = "journal.jsonl"
 
 TABLES: dict[str, dict[str, type]] = {
     "dispatch": {"period": int, "unit": str, "on": int, "mw": float},
-    "adjustments": {"event": str, "period": int, "unit": str, "mw": float, "started": int, "demand": str},
+    "adjustments": {
+        "event": str,
+        "period": int,
+        "unit": str,
+        "mw": float,
+        "started": int,
+        "demand": str,
+        "shed_mw": float,
+    },
     "served": {"period": int, "demand": str, "mw": float, "shortage_mw": float},
     "prices": {"period": int, "bus": str, "price": float, "energy": float, "congestion": float, "loss": float},
     "flows": {"period": int, "line": str, "mw": float, "limit": float, "shadow_price": float, "loss_mw": float},
     "outages": {"period": int, "outage": str, "line": str, "mw": float, "limit": float, "shadow_price": float},
+    "transfers": {"period": int, "from_zone": str, "to_zone": str, "mw": float, "limit": float, "shadow_price": float},
     "voltages": {"period": int, "bus": str, "voltage_pu": float, "angle_deg": float},
     "reserves": {
         "period": int,
@@ -47,6 +56,13 @@ TABLES: dict[str, dict[str, type]] = {
         "detail": str,
     },
 }
-# Folders of format 1 may lack these.
-MAY_BE_ABSENT = {"outages"}
-MAY_BE_BLANK = {("flows", "limit"), ("ledger", "period"), ("ledger", "quantity"), ("ledger", "price")}
+# Folders of format 1 may lack these tables, and these columns, which then read as 0.
+MAY_BE_ABSENT = {"outages", "transfers"}
+ZERO_IF_ABSENT = {"adjustments": ("shed_mw",)}
+MAY_BE_BLANK = {
+    ("flows", "limit"),
+    ("transfers", "limit"),
+    ("ledger", "period"),
+    ("ledger", "quantity"),
+    ("ledger", "price"),
+}

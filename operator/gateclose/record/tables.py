@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from gateclose.arrays.base import Bools, Floats
-from gateclose.arrays.prices import Prices
+from gateclose.arrays.prices import OutagePrice, Prices, TransferPrice
 from gateclose.grid.flows import flows
 from gateclose.market.day import Day
 from gateclose.record.layout import TABLES
@@ -19,13 +19,15 @@ Rows = Iterable[Iterable[object]]
 
 def table_files(day: Day) -> dict[str, bytes]:
     prices = day._prices or Prices(bus=np.zeros((len(day.arrays.buses.names), day.arrays.periods)))
+    prices = day._procurement._applied_to(prices) if day._procurement else prices
     rows = {
         "dispatch": _dispatch(day),
         "adjustments": chain.from_iterable(_adjustments(day)),
         "served": _by_period([day.arrays.demands.names], [day.dispatch.served_mw, day.dispatch.shortage_mw]),
         "prices": _prices(day, prices) if day._prices else [],
         "flows": _flows(day, prices),
-        "outages": _outages(prices),
+        "outages": _listed(prices.outages),
+        "transfers": _listed(prices.transfers),
         "voltages": _voltages(day),
         "reserves": _reserves(day, prices),
         "reserve_prices": _reserve_prices(day, prices),
@@ -60,11 +62,12 @@ def _adjustments(day: Day) -> Iterator[Rows]:
         before, after = (np.concatenate([d.mw, d.storage_mw]).round(6) for d in (change.before, change.after))
         started = np.pad(change.after.on.astype(int) - change.before.on, ((0, len(day.arrays.storage.names)), (0, 0)))
         rows = _by_period([names], [after - before, started], (after != before) | (started != 0))
-        yield [(escaped(change.event), *row, "") for row in rows]
-        # Demand that goes short is in served.csv. Here is only what a demand agreed to change.
-        before, after = ((d.served_mw + d.shortage_mw).round(6) for d in (change.before, change.after))
-        rows = _by_period([day.arrays.demands.names], [after - before], abs(after - before) > 1.5e-6)
-        yield [(escaped(change.event), period, "", mw, 0, demand) for period, demand, mw in rows]
+        yield [(escaped(change.event), *row, "", 0) for row in rows]
+        shed = change.after.shortage_mw.round(6) - change.before.shortage_mw.round(6)
+        agreed = change.after.served_mw.round(6) - change.before.served_mw.round(6) + shed
+        agreed = np.where(abs(agreed) > 1.5e-6, agreed, 0)
+        rows = _by_period([day.arrays.demands.names], [agreed, shed], (agreed != 0) | (shed != 0))
+        yield [(escaped(change.event), period, "", mw, 0, demand, shed_mw) for period, demand, mw, shed_mw in rows]
 
 
 def _prices(day: Day, prices: Prices) -> Rows:
@@ -80,9 +83,9 @@ def _flows(day: Day, prices: Prices) -> Rows:
     return _by_period([found.names], [found.mw, found.limit, shadow, found.loss_mw])
 
 
-def _outages(prices: Prices) -> Rows:
-    for period, outage, line, *figures in prices.outages:
-        yield period, escaped(outage), escaped(line), *six_places(np.array(figures))
+def _listed(limits: Iterable[OutagePrice | TransferPrice]) -> Rows:
+    for period, first, second, *figures in limits:
+        yield period, escaped(first), escaped(second), *six_places(np.array(figures))
 
 
 def _voltages(day: Day) -> Rows:

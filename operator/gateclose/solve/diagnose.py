@@ -63,8 +63,8 @@ def _count_only_violations(model: Model, original: Problem) -> None:
 
 def _unpriced(problem: Problem) -> Bools:
     names = problem.arrays.products.names
-    unpriced = [names[k] not in problem.reserve_shortage_price for k in problem.arrays.requirements.product]
-    return np.array([flag and problem.held is None for flag in unpriced], dtype=bool)
+    unpriced = np.array([name not in problem.reserve_shortage_price for name in names])
+    return np.array(unpriced[problem.arrays.requirements.product] & problem._provided_for, dtype=bool)
 
 
 def _violations(nearest: Finished, problem: Problem) -> tuple[Floats, Floats, Floats]:
@@ -79,7 +79,7 @@ def _causes(nearest: Finished, problem: Problem) -> Iterator[str]:
         parts = []
         for mw, what in ((unserved[:, t], "short"), (excess[:, t], "more than can be absorbed")):
             if mw.sum() > _SOME:
-                placed = problem.network == "dc" and len(mw) > 1
+                placed = problem.network in ("dc", "zonal") and len(mw) > 1
                 where = f" at bus {_named(arrays.buses.names, mw > _SOME)}" if placed else ""
                 parts.append(f"{mw.sum():.6g} MW {what}{where}")
         for need in np.flatnonzero(reserve[:, t] > _SOME):
@@ -124,6 +124,10 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
             limits.insert(0, f"the limit of {kind} {_named(table.names, shadow[:, t] > _SOME)}")
     if insecure := [f"{limit.line} once {limit.outage} is lost" for limit in prices.outages if limit.period == t + 1]:
         limits.insert(0, f"the emergency limit of line {first_few(insecure)}")
+    if full := [
+        f"{b.from_zone} and {b.to_zone}" for b in prices.transfers if b.period == t + 1 and b.shadow_price > _SOME
+    ]:
+        limits.insert(0, f"the transfer limit between zones {first_few(full)}")
     if problem.network == "dc" and (closed := arrays.lines.limit == 0).any():
         limits.append(f"note that line {_named(arrays.lines.names, closed)} may carry 0 MW (blank is no limit)")
     added = (nearest.model.program._rows[name] for name in nearest.model._added_rows)
@@ -134,10 +138,13 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
 
 
 def _advice(nearest: Finished, problem: Problem) -> Iterator[str]:
-    if problem.held is not None:
-        yield "After clearing, demand, storage and reserve awards stay as cleared, and no running unit is stopped."
-        return
     unserved, _, reserve = _violations(nearest, problem)
+    if problem.held is not None and problem.products is None:
+        stops = (problem.held.on & ~problem.must_be_on).any()
+        yield "After clearing, demand, storage and reserve awards stay as cleared" + (
+            "." if stops else ", and no running unit is stopped."
+        )
+        return
     if unserved.sum() > _SOME and problem.shortage_price is None:
         yield "To price the shortage instead, set clearing.shortage_price."
     if reserve.sum() > _SOME:

@@ -54,7 +54,6 @@ class Dispatcher:
         if self._nudged:
             self._nudge()
         duals = self._lp.row_duals()
-        prices = shadow_prices(self.model, duals, self._lp.values)
         program, optimum, batches = self.model.program, self._lp.values, len(self.model.program._batches)
         values = break_ties(self.model, self._lp, np.concatenate([self._zoom.curved, self._zoom.pieces]))
         if values is None or not program._holds(values, batches):
@@ -62,6 +61,9 @@ class Dispatcher:
             values = optimum
             if not program._holds(values, batches):
                 raise ClearingError("the solver's dispatch breaks a limit; look for extreme MW, prices or reactances")
+        # Rows that entered while ties were broken have no price.
+        duals = np.pad(duals, (0, program._row_count - len(duals)))
+        prices = shadow_prices(self.model, duals, values)
         return Finished(self.model, values, duals, self.model._dispatch(values), prices)
 
     def _nudge(self) -> None:

@@ -24,10 +24,11 @@ def representatives(problem: Problem) -> Ints:
     itself = np.arange(len(units.names))
     if problem.extensions or problem.held is not None:
         return itself
-    unseen = {"names", "owners", "initial_mw", "held_periods", *(["bus"] if problem.network == "none" else [])}
+    unseen = {"names", "owners", "initial_mw", "held_periods", *(["bus"] * (problem.network in ("zonal", "none")))}
     traits = [getattr(units, field.name) for field in fields(units) if field.name not in unseen]
     traits += [getattr(problem.supply, field.name) for field in fields(problem.supply)]
     traits += [problem.running_cost, problem.must_be_on, problem.may_be_on, arrays.tie_line]
+    traits += [arrays.zones.of_bus[units.bus]] if problem.network == "zonal" else []
     traits += [arrays.requirements.members.T, arrays.interfaces.unit_weight.T]
     offer_traits = [getattr(offers, field.name) for field in fields(offers) if field.name != "unit"]
     fast = ~np.logical_or(*ramps_that_bind(units)).any(axis=1)

@@ -1,13 +1,16 @@
 """Choose among equally cheap dispatches by rule, so that neither the solver nor a name decides who is paid.
 
-In turn: serve the most with the least use of storage and links; share equal offers in proportion; buy no spare reserve.
+In turn: serve the most with the least use of storage and links; share equal offers in proportion; buy no spare reserve;
+share equal reserve offers.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gateclose.arrays.base import Floats, Ints
 from gateclose.model.build import Model
@@ -15,25 +18,27 @@ from gateclose.model.linear import Columns
 from gateclose.model.program import SparseRows
 from gateclose.solve.lp import WarmLp
 
-_TIED = 1e-7
+TIED = 1e-7
 
 
 def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats | None:
     """`lp` is at an optimum, and `settled` lists columns that keep their values. None if a step fails."""
     columns, values = model.program._columns, lp.values
     lp.set_bounds(settled, values[settled], values[settled])
-    avoided = ("charge", "discharge", "link_forward", "link_backward", "shortage", "reserve_shortage")
+    avoided: tuple[str, ...] = ("charge", "discharge", "link_forward", "link_backward", "shortage", "reserve_shortage")
+    avoided += ("transfer_forward", "transfer_backward")
     face = _optimal_face(lp)
     face = face and _prefer(face, {name: 1 for name in avoided if name in columns} | {"demand_block": -1})
-    face = face and _share(model, face)
-    face = face and _prefer(face, {name: 1 for name in ("reserve", "standby") if name in columns})
+    face = face and share(face, *_ties(_energy_blocks(model), model.program.cost))
+    face = face and _prefer(face, {"reserve": 1, "standby": 1})
+    face = face and share(face, *_ties(_reserve_blocks(model), model.program.cost))
     return face.values if face else None
 
 
 def _optimal_face(lp: WarmLp) -> WarmLp | None:
     """An LP whose solutions are all the optima of `lp`."""
-    held = abs(lp.reduced_costs()) > _TIED
-    binding = abs(lp.row_duals())[lp.rows.origin] > _TIED
+    held = abs(lp.reduced_costs()) > TIED
+    binding = abs(lp.row_duals())[lp.rows.origin] > TIED
     activity = lp.rows.activity(lp.values)
     lp.set_row_bounds(binding & (lp.rows.origin >= 0), activity, activity)
     lower, upper = np.where(held, lp.values, lp.lower), np.where(held, lp.values, lp.upper)
@@ -53,14 +58,17 @@ def _prefer(face: WarmLp, weights: dict[str, int]) -> WarmLp | None:
     return _optimal_face(face) if face.solve() < math.inf else None
 
 
-def _share(model: Model, face: WarmLp) -> WarmLp | None:
+def share(face: WarmLp, column: Ints, width: Floats, tie: Ints) -> WarmLp | None:
     """Lower the fullest blocks of each tie until their other limits hold them, then the next fullest, and so on."""
-    column, width, tie = _tied_blocks(model, face)
-    if not len(column):
+    free = face.free[column]
+    tied = free & (np.bincount(tie, free)[tie] > 1)
+    if not tied.any():
         return face
+    column, width, tie = column[tied], width[tied], np.unique(tie[tied], return_inverse=True)[1]
     program = face.program
-    levels = program.add_columns("tie_level", np.full(tie.max() + 1, 2.0), lower=-1)
-    rows = program.add_rows("tie", Columns(column, width) - levels[tie] * width, upper=0)
+    name = f"tie.{len(program._columns)}"
+    levels = program.add_columns(name, np.full(tie.max() + 1, 2.0), lower=-1)
+    rows = program.add_rows(name, Columns(column, width) - levels[tie] * width, upper=0)
     added = len(program.cost) - len(face.lower)
     lower, upper = np.append(face.lower, program.lower[-added:]), np.append(face.upper, program.upper[-added:])
     lp = WarmLp(program, SparseRows.join([face.rows, program._batches[-1]]), lower, upper, face.watch)
@@ -71,9 +79,9 @@ def _share(model: Model, face: WarmLp) -> WarmLp | None:
         lp.set_costs(levels.index, np.bincount(tie, width * sharing))
         if lp.solve() == math.inf:
             return None
-        emptier = lp.values[column] < levels.value(lp.values)[tie] * width - _TIED
+        emptier = lp.values[column] < levels.value(lp.values)[tie] * width - TIED
         uneven = np.bincount(tie, sharing & emptier) > 0
-        held = sharing & (~uneven[tie] | (abs(rows.dual(lp.row_duals())) > _TIED))
+        held = sharing & (~uneven[tie] | (abs(rows.dual(lp.row_duals())) > TIED))
         held = held if held.any() else sharing
         lp.set_bounds(column[held], lp.values[column[held]], lp.values[column[held]])
         lp.set_row_bounds(np.isin(lp.rows.origin, rows.index[held]), -np.inf, np.inf)
@@ -82,23 +90,31 @@ def _share(model: Model, face: WarmLp) -> WarmLp | None:
     return lp
 
 
-def _tied_blocks(model: Model, face: WarmLp) -> tuple[Ints, Floats, Ints]:
-    """The blocks that share their kind, period and price with another: columns, full widths and tie numbers."""
-    program = model.program
-    demands = model.problem.arrays.demands
-    kinds = (
-        (model._output.blocks.index, model.problem.supply.width_mw),
-        (model._loads.served.blocks.index, demands.block_mw),
-        (model._loads.served.shortage_mw.index[..., None], demands.fixed_mw[..., None]),
-    )
+def _ties(kinds: Iterable[tuple[Ints, Floats, ArrayLike]], cost: Floats) -> tuple[Ints, Floats, Ints]:
+    """Blocks tie if they share their kind, period and price. Each array is by resource, period and block."""
     columns, widths, keys = [], [], []
-    for kind, (index, width) in enumerate(kinds):
-        free = np.append(face.free, False)[index]
-        columns.append(index[free])
-        widths.append(width[free])
-        keys.append(
-            np.column_stack([np.full(free.sum(), kind), np.nonzero(free)[1], program.cost[index[free]].round(9)])
-        )
-    _, tie, size = np.unique(np.concatenate(keys), axis=0, return_inverse=True, return_counts=True)
-    tied = size[tie] > 1
-    return np.concatenate(columns)[tied], np.concatenate(widths)[tied], np.unique(tie[tied], return_inverse=True)[1]
+    for index, width, kind in kinds:
+        real = index >= 0
+        columns.append(index[real])
+        widths.append(width[real])
+        kind = np.broadcast_to(kind, index.shape)[real]
+        keys.append(np.column_stack([kind, np.nonzero(real)[1], cost[index[real]].round(9)]))
+    _, tie = np.unique(np.concatenate(keys), axis=0, return_inverse=True)
+    return np.concatenate(columns), np.concatenate(widths), tie
+
+
+def _energy_blocks(model: Model) -> Iterator[tuple[Ints, Floats, ArrayLike]]:
+    problem, served = model.problem, model._loads.served
+    yield model._output.blocks.index, problem.supply.width_mw, 0
+    yield served.blocks.index, problem.arrays.demands.block_mw, 1
+    yield served.shortage_mw.index[..., None], problem.arrays.demands.fixed_mw[..., None], 2
+    if problem.demand_response is not None:
+        yield model.program._columns["response_block"].index, problem.demand_response.width_mw, 3
+
+
+def _reserve_blocks(model: Model) -> Iterator[tuple[Ints, Floats, ArrayLike]]:
+    """Where free offers tie, the reserve is worth nothing to any of them, so they are not worth sharing."""
+    offers = model.problem.arrays.reserve_offers
+    for name in ("reserve", "standby"):
+        index = np.where(offers.price != 0, model.program._columns[name].index, -1)
+        yield index[..., None], offers.mw[..., None], offers.product[:, None, None]

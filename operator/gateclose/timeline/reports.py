@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from gateclose._errors import first_few
+from gateclose.arrays.base import Floats
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.case.case import Case
 from gateclose.grid.flows import flows
 from gateclose.market.day import Day
 from gateclose.market.ledger import total
-from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
 from gateclose.timeline.schedule import Schedule
 
 _OVERLOAD_MW = 1e-4
@@ -48,8 +49,15 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
             parts += ["stopped by its time limit"] * (outcome.status == "time_limit")
             data = {"changed_dispatch": True, "status": outcome.status, "substitution": dict(outcome.substitution)}
         case Pricing():
-            low, high = outcome.prices.bus.min().round(2) + 0, outcome.prices.bus.max().round(2) + 0
-            parts.append(f"{low:,.2f} per MWh" if low == high else f"from {low:,.2f} to {high:,.2f} per MWh")
+            parts.append(f"{price_range(outcome.prices.bus)} per MWh")
+        case Procurement():
+            data["changed_dispatch"] = _differ(before.dispatch, outcome.dispatch)
+            data["substitution"] = dict(outcome.substitution)
+            paid = outcome.unit_price[after.arrays.awards(outcome.dispatch) > _UNCHANGED_MW]
+            most_mw = outcome.dispatch.reserve_mw.sum(axis=0).max()
+            parts.append(
+                f"up to {most_mw:,.1f} MW, at {price_range(paid)} per MW per hour" if len(paid) else "none bought"
+            )
         case Correction():
             moved = (outcome.dispatch.mw - before.dispatch.mw) * after.arrays.period_hours
             data["changed_dispatch"] = changed = _differ(before.dispatch, outcome.dispatch)
@@ -62,6 +70,11 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
         parts.append(f"{total(received):,} paid out")
         data["entries"] = [entries[0].number, entries[-1].number]
     return ", ".join(parts) or "nothing to pay", data
+
+
+def price_range(prices: Floats) -> str:
+    low, high = prices.min().round(2) + 0, prices.max().round(2) + 0
+    return f"{low:,.2f}" if low == high else f"{low:,.2f} to {high:,.2f}"
 
 
 def overloads(day: Day) -> list[Notice]:
@@ -78,7 +91,7 @@ def overloads(day: Day) -> list[Notice]:
 
 
 def _differ(one: Dispatch, other: Dispatch) -> bool:
-    arrays = (field.name for field in fields(Dispatch) if field.name != "ac")
+    arrays = (field.name for field in fields(Dispatch) if field.name not in ("ac", "_transfer_mw"))
     moved = any((abs(getattr(one, name) * 1.0 - getattr(other, name)) > _UNCHANGED_MW).any() for name in arrays)
     return moved or one.ac is not other.ac
 
@@ -94,6 +107,11 @@ def congested(day: Day) -> str:
         periods = [] if shadow is None else (shadow > 1e-6).sum(axis=1).tolist()
         found += [(count, name) for name, count in zip(table.names, periods, strict=False) if count]
     outages = Counter(f"{limit.line} once {limit.outage} is lost" for limit in prices.outages)
-    found += [(count, name) for name, count in outages.items()]
+    borders = Counter(
+        f"{b.from_zone} to {b.to_zone}" if b.mw > 0 else f"{b.to_zone} to {b.from_zone}"
+        for b in prices.transfers
+        if b.shadow_price > 1e-6
+    )
+    found += [(count, name) for name, count in (outages + borders).items()]
     ranked = sorted(found, key=lambda pair: -pair[0])
     return first_few((f"{name} ({count} period{'s' * (count > 1)})" for count, name in ranked), 4)

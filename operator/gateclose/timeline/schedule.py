@@ -19,6 +19,7 @@ from gateclose.timeline.schedule_files import FORMAT, Layers
 USUAL_TIMES = {
     "clearing": "D-1 11:00",
     "pricing": "D-1 12:00",
+    "reserves": "D-1 13:00",
     "redispatch": "D-1 14:00",
     "losses": "D-1 16:00",
     "settlement": "D+1 09:00",
@@ -122,7 +123,7 @@ class _Resolver:
         installed = self._mechanism(name, stage, keys) if enabled else None
         if installed is None:
             return None
-        usual = USUAL_TIMES.get(stage) or installed.mechanism.at
+        usual = installed.mechanism.at if installed.kind == "stage" else USUAL_TIMES[stage]
         at = self._moment(f"{name}.at", keys.pop("at", usual), _WINDOW["closes"])
         fields, leftovers = installed.options.model_fields, self._layers.leftovers[name]
         self._refuse_unknown(name, keys.keys() - leftovers, {*fields, "at", "rule", "stage", "enabled"})
@@ -142,15 +143,17 @@ class _Resolver:
                     lack = f"{mechanism.name} needs {need!r}, which no earlier event gives"
                     self._report(step.name, lack + self._givers(need))
             gives = (*mechanism.always_gives, *mechanism.gives)
-            if settling and step.stage in ("pricing", "redispatch", "losses"):
+            if settling and step.stage in ("pricing", "reserves", "redispatch", "losses"):
                 self._report(f"{step.name}.at", f"it would change what {settling.name} has settled; move it earlier")
+            elif booking and step.stage == "reserves":
+                self._report(f"{step.name}.at", f"reserves are bought once, and before {booking.name}; move it earlier")
             settling = settling or (step if mechanism.kind == "settlement" else None)
             if step.stage == "clearing":
                 if booking:
                     self._report(f"{step.name}.at", f"the market cannot clear after {booking.name}; move it earlier")
                 # What an earlier clearing or its pricing gave does not describe this one.
                 given = {gift: giver for gift, giver in given.items() if giver.stage not in ("clearing", "pricing")}
-            elif mechanism.kind in ("redispatch", "losses", "settlement"):
+            elif mechanism.kind in ("reserves", "redispatch", "losses", "settlement"):
                 booking = booking or step
                 for gift in given.keys() & gives if mechanism.kind == "settlement" else ():
                     self._report(step.name, f"{given[gift].name} already gives {gift!r}, so it would be paid twice")
@@ -168,7 +171,7 @@ class _Resolver:
         return f"; put one of these before it: {', '.join(names)}" if names else ""
 
     def _mechanism(self, name: str, stage: str, keys: dict[str, Any]) -> Installed | None:
-        if stage not in USUAL_TIMES:
+        if not self._has_rules(stage, keys):
             if stage not in self._installed["stage"]:
                 choices = ["bidding", *USUAL_TIMES, *self._installed["stage"]]
                 self._report(name, f"there is no stage {stage!r}; {suggest(stage, choices)}")
@@ -178,6 +181,10 @@ class _Resolver:
             fault = f"there is no {stage} rule {rule!r}" if rule else "is required"
             self._report(f"{name}.rule", f"{fault}; {suggest(rule, rules)}")
         return rules.get(rule)
+
+    def _has_rules(self, stage: str, keys: Mapping[str, Any]) -> bool:
+        """A plugin's own stage may bear the name of one of the core's. Its table names no rule."""
+        return stage in USUAL_TIMES and ("rule" in keys or stage not in self._installed["stage"])
 
     def _options(self, table: str, installed: Installed, keys: Mapping[str, Any]) -> Options | None:
         with blame(installed):

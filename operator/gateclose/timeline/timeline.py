@@ -21,11 +21,11 @@ from gateclose.market.checks import check_outcome
 from gateclose.market.day import Adjustment, Day, Event
 from gateclose.market.ledger import Entry
 from gateclose.market.mechanisms import Limit
-from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
 from gateclose.market.registry import Registry, blame
 from gateclose.timeline import reports
 from gateclose.timeline.journal import Journal
-from gateclose.timeline.schedule import Schedule, Step
+from gateclose.timeline.schedule import USUAL_TIMES, Schedule, Step
 from gateclose.timeline.window import BidWindow
 
 
@@ -43,7 +43,11 @@ class Timeline:
     def __init__(self, case: Case, schedule: Schedule, registry: Registry) -> None:
         self.case, self.schedule, self._registry = case, schedule, registry
         self.journal = Journal()
-        self.day = Day(arrays=CaseArrays(case), _substitute=registry.substitute)
+        stages = tuple(
+            step.stage for step in schedule.steps if step.installed.kind != "stage" or step.stage not in USUAL_TIMES
+        )
+        self.day = Day(arrays=CaseArrays(case), stages=stages, _substitute=registry.substitute)
+        self._enforced: set[Limit] = set()
         self._window = BidWindow(case, schedule)
         self._queue: list[tuple[dt.timedelta, _Turn, int, Callable[[], None]]] = []
         self._order = itertools.count()
@@ -111,7 +115,7 @@ class Timeline:
                 outcome = mechanism.apply(before, step.options)
                 check_outcome(outcome, mechanism.returns, before)
                 enforces = mechanism.enforces(step.options) if callable(mechanism.enforces) else mechanism.enforces
-                if unknown := set(enforces) - set(get_args(Limit)):
+                if unknown := {*enforces, *mechanism.keeps} - set(get_args(Limit)):
                     raise PluginError(f"it enforces {sorted(unknown)}, and the limits are {', '.join(get_args(Limit))}")
                 if isinstance(outcome, Amendment) and self._now < self._window.closes:
                     raise PluginError("the case cannot be amended before the gate closes; list 'bids' in its `needs`")
@@ -119,8 +123,13 @@ class Timeline:
         except ClearingError as error:
             raise ClearingError(f"{step.name}: {error}") from error
         message, data = reports.stage_result(before, self.day, outcome)
+        enforces = {*enforces, *self._enforced.intersection(mechanism.keeps)}
+        self._enforced = enforces if data["changed_dispatch"] else self._enforced | enforces
         self.record("stage_finished", f"{step.name}: {message}", identity | data | {"enforces": sorted(enforces)})
-        overloads = reports.overloads(self.day) if isinstance(outcome, Clearing | Correction) else []
+        moved = isinstance(outcome, Clearing | Correction)
+        if isinstance(outcome, Procurement):
+            moved = bool((outcome.dispatch.mw != before.dispatch.mw).any())
+        overloads = reports.overloads(self.day) if moved else []
         for notice in (*outcome.notices, *overloads):
             self.record(notice.kind, notice.message, {"event": step.name, **notice.data})
 
@@ -134,10 +143,11 @@ def _after(day: Day, step: Step, outcome: Outcome) -> Day:
     day = replace(day, ledger=(*day.ledger, *entries))
     match outcome:
         case Clearing():
-            return replace(day, _clearing=outcome, _prices=None, adjustments=())
+            return replace(day, _clearing=outcome, _prices=None, _procurement=None, adjustments=())
         case Pricing():
             return replace(day, _prices=outcome.prices)
         case Correction():
+            day = replace(day, _procurement=outcome) if isinstance(outcome, Procurement) else day
             return replace(day, adjustments=(*day.adjustments, Adjustment(step.name, day.dispatch, outcome.dispatch)))
         case Amendment():
             return replace(day, arrays=CaseArrays(outcome.case))

@@ -2,47 +2,39 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
 from gateclose.plugin import AuditCheck, Finding, PlayedStage, PublishedDay, hookimpl
-
-_ROUNDING = 2e-6
+from gateclose_plugins.audit._totals import ROUNDING, Totals, reserve_neutrality
 
 
 def check_reserve_prices(day: PublishedDay) -> Iterator[Finding]:
     """A better product is never priced lower, and units are paid what demand is charged for the reserve held."""
-    if (stage := _marginal_pricing(day)) is None:
+    if (stage := _marginal_pricing(day)) is None or day.stages("reserves"):
         return
     substitution = day.stages("clearing")[-1].result["substitution"]
     price = {(row["period"], row["region"], row["product"]): row["price"] for row in day.rows("reserve_prices")}
     for (period, region, product), lesser in price.items():
         for better in substitution.get(product, ()):
-            if (found := price.get((period, region, better), lesser)) < lesser - _ROUNDING:
+            if (found := price.get((period, region, better), lesser)) < lesser - ROUNDING:
                 record, message = (
                     f"reserve_prices.csv, period {period}",
                     f"{better} is priced below {product} in {region}",
                 )
                 yield Finding("pricing.reserves", record, message, lesser, found, str(stage))
 
-    charged = [(row, row["requirement_mw"] - row["shortage_mw"]) for row in day.rows("reserve_prices")]
-    totals = _Totals()
-    for row, mw in charged:
-        totals.expect(row["period"], mw, row["price"])
-    for row in day.rows("reserves"):
-        totals.find(row["period"], row["mw"], row["price"])
-    yield from totals.findings("pricing.reserves", "reserves.csv", "payments per hour differ from charges", stage)
+    yield from reserve_neutrality(day, "pricing.reserves", stage)
 
 
 def check_congestion_rent(day: PublishedDay) -> Iterator[Finding]:
     """What flows earn between their ends' prices is what the binding limits' shadow prices say."""
-    if (stage := _marginal_pricing(day)) is None:
+    if (stage := _marginal_pricing(day)) is None or not _flows_are_as_cleared(day):
         return
     case, price, mw = day.case, day.series("prices", "price", "bus"), day.series("flows", "mw", "line")
     shadow, imported = day.series("flows", "shadow_price", "line"), day.imported_reserve
     # Phase shifters drive flow with no injection, and that part earns no rent.
-    circulating, totals = day.circulating_flows(), _Totals()
+    circulating, totals = day.circulating_flows(), Totals()
     for t in range(case.periods):
         for line in (line for line in case.lines if line.in_service):
             name, flow = line.line, mw[line.line][t]
@@ -64,35 +56,16 @@ def check_congestion_rent(day: PublishedDay) -> Iterator[Finding]:
 
 
 def _marginal_pricing(day: PublishedDay) -> PlayedStage | None:
-    """The pricing stage, if the published tables are the DC dispatch that it priced."""
-    pricing, changers = (
-        day.stages("pricing")[-1:],
-        [stage for stage in day.stages() if stage.result["changed_dispatch"]],
-    )
-    as_cleared = changers[-1].stage == "clearing" and not day.rows("voltages")
-    return pricing[0] if as_cleared and pricing and pricing[0].rule == "marginal" else None
+    pricing = day.stages("pricing")[-1:]
+    return pricing[0] if pricing and pricing[0].rule == "marginal" else None
 
 
-class _Totals:
-    """Two sums of MW times price for each period, which should agree to within their rounding."""
-
-    def __init__(self) -> None:
-        self._expected, self._found, self._slack = (defaultdict[int, float](float) for _ in range(3))
-
-    def expect(self, period: int, mw: float, price: float) -> None:
-        self._expected[period] += mw * price
-        self._slack[period] += _ROUNDING * (abs(mw) + abs(price))
-
-    def find(self, period: int, mw: float, price: float) -> None:
-        self._found[period] += mw * price
-        self._slack[period] += _ROUNDING * (abs(mw) + abs(price))
-
-    def findings(self, check: str, table: str, message: str, stage: PlayedStage) -> Iterator[Finding]:
-        for period, slack in sorted(self._slack.items()):
-            if abs(self._expected[period] - self._found[period]) > slack + 0.005:
-                yield Finding(
-                    check, f"{table}, period {period}", message, self._expected[period], self._found[period], str(stage)
-                )
+def _flows_are_as_cleared(day: PublishedDay) -> bool:
+    changers = [stage for stage in day.stages() if stage.result["changed_dispatch"]]
+    if not day.rows("adjustments"):
+        changers = [stage for stage in changers if stage.stage != "reserves"]
+    by_zones = changers[-1].options.get("network") == "zonal"
+    return changers[-1].stage == "clearing" and not day.rows("voltages") and not by_zones
 
 
 @hookimpl

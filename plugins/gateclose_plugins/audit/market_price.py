@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from operator import sub
 
@@ -11,21 +12,33 @@ from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, by_period, 
 def check(day: PublishedDay) -> Iterator[Finding]:
     """Cleared energy and reserves are settled at the published prices."""
     for stage in day.stages("settlement", "market_price"):
-        yield from day.reconcile("settlement.market_price", stage, "energy", _energy(day))
+        yield from day.reconcile(
+            "settlement.market_price", stage, "energy", _energy(day, stage.options.get("demand_price") == "zonal")
+        )
         yield from day.reconcile("settlement.market_price", stage, "reserve", _reserves(day))
 
 
-def _energy(day: PublishedDay) -> Iterator[Due]:
+def _energy(day: PublishedDay, by_zone: bool) -> Iterator[Due]:
     case, price = day.case, day.series("prices", "price", "bus")
     _, cleared = day.schedule_after(day.stages("clearing")[-1])
     served, adjusted = day.series("served", "mw", "demand"), day.series("adjustments", "mw", "demand")
     trades = [("unit", unit.unit, unit.bus, cleared[unit.unit]) for unit in case.units]
     trades += [("storage", store.storage, store.bus, cleared[store.storage]) for store in case.storage]
     demands = {row.demand: row.bus for row in case.demands}
-    trades += [("demand", name, bus, list(map(sub, adjusted[name], served[name]))) for name, bus in demands.items()]
-    for role, name, bus, sold in trades:
-        for t, mw in enumerate(sold):
-            yield _due(role, name, t + 1, mw, price[bus][t], case.period_hours)
+    bought = [("demand", name, bus, list(map(sub, adjusted[name], served[name]))) for name, bus in demands.items()]
+    zone = {bus.bus: bus.zone for bus in case.buses}
+    for t in range(case.periods):
+        load, worth = defaultdict[str | None, float](float), defaultdict[str | None, float](float)
+        for _, _, bus, sold in bought if by_zone else ():
+            load[zone[bus]] += max(-sold[t], 0)
+            worth[zone[bus]] += max(-sold[t], 0) * price[bus][t]
+        for role, name, bus, sold in trades + bought:
+            if by_zone and role == "demand" and sold[t] < 0:
+                due = _due(role, name, t + 1, sold[t], worth[zone[bus]] / load[zone[bus]], case.period_hours)
+                # Every load in the zone is rounded, and so moves the mean.
+                yield due._replace(slack=due.slack + 2e-6 * sum(abs(price[at][t]) for at in demands.values()))
+            else:
+                yield _due(role, name, t + 1, sold[t], price[bus][t], case.period_hours)
 
 
 def _reserves(day: PublishedDay) -> Iterator[Due]:

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from gateclose import InputError
@@ -18,20 +17,21 @@ from gateclose.plugin import (
     ClearingRule,
     Day,
     Limit,
-    Notice,
     Options,
-    OutagePrice,
     SubstitutionName,
     hookimpl,
 )
-from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve, splitting_lines
+from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve
+from gateclose_plugins._notices import clearing_notices
 
 Price = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class BidCostOptions(Options):
-    network: Literal["dc", "none"] = "dc"
-    """`none` clears as if every resource were at one bus."""
+    network: Literal["dc", "zonal", "none"] = "dc"
+    """`zonal` clears as if each zone were one bus, and `none` as if the whole grid were."""
+    transfer_share: float = Field(1, ge=0, le=1)
+    """Under `zonal`: the part of the limits of the lines between two zones that trade may use."""
     substitution: SubstitutionName = "cascade"
     """Which reserve products may stand in for which."""
     contingencies: Literal["none", "n-1"] = "none"
@@ -49,30 +49,32 @@ class BidCostOptions(Options):
     shortage_price: Price | None = None
     """Per MWh of fixed demand left unserved. Without it, all must be served."""
     reserve_shortage_price: dict[str, Price] = Field(default_factory=dict)
-    """By product, per MW per hour of requirement left unmet."""
+    """By product, per MW per hour of requirement left unmet. `default` stands for every product not named."""
+    reserve_margin: bool = True
+    """If a `reserves` stage follows: whether to commit enough units for it."""
     loss_margin: float = Field(0, ge=0, le=1)
     """Capacity to keep spare for losses bought later, as a part of demand. It applies if lines have resistance."""
 
     @model_validator(mode="after")
     def _security_needs_a_network(self) -> Self:
         if self.contingencies == "n-1" and self.network != "dc":
-            raise ValueError('contingencies = "n-1" needs network = "dc"')
+            raise ValueError('contingencies = "n-1" needs network = "dc"; or else set redispatch.contingencies')
         return self
 
 
 def clear(day: Day, options: BidCostOptions) -> Clearing:
     """Commit and dispatch at least bid cost, which is the greatest declared welfare when demand is priced."""
-    arrays = day.arrays
-    for product in options.reserve_shortage_price.keys() - set(arrays.products.names):
-        known = ", ".join(arrays.products.names)
-        raise InputError(f"reserve_shortage_price.{product}: the case has no such product; it has {known}")
+    arrays, energy_only = day.arrays, "reserves" in day.stages
     problem = replace(
         Problem.as_bid(arrays),
         network=options.network,
+        transfer_share=options.transfer_share,
+        products=() if energy_only else None,
+        reserve_margin=energy_only and options.reserve_margin,
         secure=options.contingencies == "n-1",
         substitution=day.substitution(options.substitution),
         shortage_price=options.shortage_price,
-        reserve_shortage_price=options.reserve_shortage_price,
+        reserve_shortage_price=_by_product(options.reserve_shortage_price, arrays.products.names),
     )
     margin = options.loss_margin * bool(arrays.lines.r.any())
     effort = Effort(gap=options.gap, method=options.method, time_limit_s=options.time_limit_s, threads=options.threads)
@@ -88,7 +90,15 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
         if (possible := _most_that_can_run(problem, costless, effort)) is None:
             raise
         solution = solve_with(possible)
-    return Clearing.of(solution, list(_notices(solution, margin)))
+    return Clearing.of(solution, list(clearing_notices(solution, margin)))
+
+
+def _by_product(prices: dict[str, float], products: tuple[str, ...]) -> dict[str, float]:
+    for product in sorted(prices.keys() - {*products, "default"}):
+        known = ", ".join(products)
+        raise InputError(f"reserve_shortage_price.{product}: the case has no such product; it has {known}")
+    fallback = None if "default" in products else prices.get("default")
+    return {product: price for product in products if (price := prices.get(product, fallback)) is not None}
 
 
 def _costless(problem: Problem) -> Bools:
@@ -111,37 +121,6 @@ def _most_that_can_run(problem: Problem, costless: Bools, effort: Effort) -> Boo
         with suppress(InfeasibleError):
             return solve(replace(problem, extensions=(count_stops,)), effort=effort).dispatch.on & costless
     return None
-
-
-def _notices(solution: Solution, margin: float) -> Iterator[Notice]:
-    arrays, dispatch, used = solution.problem.arrays, solution.dispatch, solution.problem
-    if used.network == "none" and len(arrays.buses.names) + len(arrays.interfaces.names) > 1:
-        yield Notice("the clearing leaves out the network: its lines, links, interfaces and islands", "left_out")
-    if used.secure and (skipped := splitting_lines(arrays)):
-        named = ", ".join(skipped[:12]) + f" and {len(skipped) - 12} more" * (len(skipped) > 12)
-        yield Notice(f"these outages would split the grid, and are skipped: {named}", "left_out", {"outages": skipped})
-    for (outage, line), found in _by_pair(solution).items():
-        periods, most = [limit.period for limit in found], max(limit.shadow_price for limit in found)
-        message = f"line {line} binds once {outage} is lost, in period {', '.join(map(str, periods))}"
-        data = {"outage": outage, "line": line, "periods": periods}
-        yield Notice(f"{message}, with a shadow price of up to {most:,.2f}", "outage_binds", data)
-    if used.margin < margin:
-        yield Notice("no schedule keeps the margin for losses, so the day is cleared without it", "left_out")
-    if (unserved_mw := dispatch.shortage_mw.sum(axis=0)).max() > 1e-6:
-        periods = (np.flatnonzero(unserved_mw > 1e-6) + 1).tolist()
-        message = f"{unserved_mw.sum() * arrays.period_hours:,.6g} MWh of demand goes unserved"
-        yield Notice(f"{message}, in period {', '.join(map(str, periods))}", "shortage", {"periods": periods})
-    for need in np.flatnonzero(dispatch.reserve_shortage_mw.max(axis=1) > 1e-6):
-        product, region = arrays.products.names[arrays.requirements.product[need]], arrays.requirements.regions[need]
-        message = f"{product} in region {region} is short by up to {dispatch.reserve_shortage_mw[need].max():,.6g} MW"
-        yield Notice(message, "shortage", {"product": product, "region": region})
-
-
-def _by_pair(solution: Solution) -> dict[tuple[str, str], list[OutagePrice]]:
-    pairs: dict[tuple[str, str], list[OutagePrice]] = {}
-    for limit in solution.shadow_prices.outages:
-        pairs.setdefault((limit.outage, limit.line), []).append(limit)
-    return pairs
 
 
 def _enforced(options: BidCostOptions) -> list[Limit]:

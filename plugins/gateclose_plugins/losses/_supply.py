@@ -30,11 +30,11 @@ def supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
     problem = replace(moving_problem(day, down, arrays.offers.between(base.mw, arrays.units.p_max)), network="islands")
 
     # Start from a schedule that balances each island without losses, whatever came before.
-    moved = move(day, problem, options)
+    moved = move(day, problem, options).dispatch
     bought_mw = _FIRST_GUESS * rough_losses(arrays, moved)
     for _ in range(_MOST_ROUNDS):
         problem = replace(problem, extra_load_mw=bought_mw, must_be_on=moved.on)
-        moved = replace(move(day, problem, options), ac=moved.ac)
+        moved = replace(move(day, problem, options).dispatch, ac=moved.ac)
         ac, missing_mw = ac_power_flow(arrays, moved)
         moved, bought_mw = replace(moved, ac=ac), bought_mw + missing_mw
         if abs(missing_mw).max() < _SETTLED_MW:

@@ -18,7 +18,7 @@ from gateclose.plugin import (
     shared,
     total,
 )
-from gateclose_plugins._corrections import Bill, CorrectionOptions, last_resorts
+from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status
 from gateclose_plugins.losses._supply import loss_price, supply_losses
 
 
@@ -39,10 +39,10 @@ def share_losses(day: Day, options: ProRataOptions) -> Correction:
         generators_part = cents(-float(total(postings)) * options.generator_share)
         produced_mwh = day.dispatch.mw[:, t] * arrays.period_hours
         postings += shared(generators_part, day.accounts("unit"), "losses", produced_mwh, "share")
-        postings += day.share_among_demand(-total(postings), "losses", t + 1, "share")
+        postings += day.share_among_demand(-total(postings), "losses", t + 1, "share", moved)
         transactions.append(Transaction.against_surplus(t + 1, "losses", postings))
     return Correction(
-        dispatch=moved, transactions=transactions, notices=list(last_resorts(day, moved, "supply the losses"))
+        dispatch=moved, transactions=transactions, notices=list(changes_of_status(day, moved, "supply the losses"))
     )
 
 

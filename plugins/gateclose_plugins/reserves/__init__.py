@@ -1,1 +1,1 @@
-"""Reserve substitution rules."""
+"""Reserve substitution rules, and rules that buy reserves after energy."""

@@ -19,6 +19,7 @@ from gateclose.plugin import (
     shared,
     total,
 )
+from gateclose_plugins._notices import in_periods
 from gateclose_plugins.settlement.surplus_pro_rata import refunds, surplus_by_period
 
 
@@ -33,7 +34,7 @@ def pay_rights(day: Day, options: Options) -> Outcome:
             owed = shared(funds, [p.account for p in owed], "rights", [float(p.amount) for p in owed], "cut pro rata")
         transactions.append(Transaction.against_surplus(period, "rights", owing + owed))
         surplus[period] -= total(owing + owed)
-    message = f"the surplus falls short in period {', '.join(map(str, cut_in))}, so rights are cut pro rata"
+    message = f"the surplus falls short {in_periods(cut_in)}, so rights are cut pro rata"
     notices = [Notice(message, "rights_cut", {"periods": cut_in})] if cut_in else []
     return Outcome(transactions=transactions + refunds(day, surplus), notices=notices)
 

@@ -1,0 +1,67 @@
+"""What the built-in rules tell users about a schedule that they have found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gateclose.plugin import Bools, CaseArrays, Dispatch, Notice, OutagePrice
+from gateclose.toolkit import Solution, splitting_lines
+
+SOME_MW = 1e-6
+
+
+def periods_of(flags: Bools) -> list[int]:
+    return [int(t) + 1 for t in np.flatnonzero(flags)]
+
+
+def in_periods(periods: Sequence[int]) -> str:
+    """Such as "in periods 3, 7-10"."""
+    starts = [period for period in periods if period - 1 not in periods]
+    ends = [period for period in periods if period + 1 not in periods]
+    spans = (str(start) if start == end else f"{start}-{end}" for start, end in zip(starts, ends, strict=True))
+    return f"in period{'s' * (len(periods) > 1)} {', '.join(spans)}"
+
+
+def clearing_notices(solution: Solution, loss_margin: float) -> Iterator[Notice]:
+    arrays, dispatch, used = solution.problem.arrays, solution.dispatch, solution.problem
+    if len(arrays.buses.names) + len(arrays.interfaces.names) > 1:
+        if used.network == "none":
+            yield Notice("the clearing leaves out the network: its lines, links, interfaces and islands", "left_out")
+        elif used.network == "zonal" and len(arrays.zones.names) == 1:
+            yield Notice("the buses are all in one zone, so the clearing leaves out the network", "left_out")
+        elif used.network == "zonal":
+            yield Notice("the clearing limits the trade between zones, and no single line or interface", "left_out")
+    yield from security_notices(solution)
+    if used.margin < loss_margin:
+        yield Notice("no schedule keeps the margin for losses, so the day is cleared without it", "left_out")
+    if (unserved_mw := dispatch.shortage_mw.sum(axis=0)).max() > SOME_MW:
+        periods = periods_of(unserved_mw > SOME_MW)
+        message = f"{unserved_mw.sum() * arrays.period_hours:,.6g} MWh of demand goes unserved"
+        yield Notice(f"{message}, {in_periods(periods)}", "shortage", {"periods": periods})
+    if used.products is None:
+        yield from reserve_shortages(arrays, dispatch)
+
+
+def reserve_shortages(arrays: CaseArrays, dispatch: Dispatch) -> Iterator[Notice]:
+    needs = arrays.requirements
+    for short_mw, product, region in zip(dispatch.reserve_shortage_mw, needs.product, needs.regions, strict=True):
+        if periods := periods_of(short_mw > SOME_MW):
+            name = arrays.products.names[product]
+            message = f"{name} in region {region} is short by up to {short_mw.max():,.6g} MW, {in_periods(periods)}"
+            yield Notice(message, "shortage", {"product": name, "region": region, "periods": periods})
+
+
+def security_notices(solution: Solution) -> Iterator[Notice]:
+    if solution.problem.secure and (skipped := splitting_lines(solution.problem.arrays)):
+        named = ", ".join(skipped[:12]) + f" and {len(skipped) - 12} more" * (len(skipped) > 12)
+        yield Notice(f"these outages would split the grid, and are skipped: {named}", "left_out", {"outages": skipped})
+    pairs: dict[tuple[str, str], list[OutagePrice]] = {}
+    for limit in solution.shadow_prices.outages:
+        pairs.setdefault((limit.outage, limit.line), []).append(limit)
+    for (outage, line), found in pairs.items():
+        periods, most = [limit.period for limit in found], max(limit.shadow_price for limit in found)
+        message = f"line {line} binds once {outage} is lost, {in_periods(periods)}"
+        data = {"outage": outage, "line": line, "periods": periods}
+        yield Notice(f"{message}, with a shadow price of up to {most:,.2f}", "outage_binds", data)

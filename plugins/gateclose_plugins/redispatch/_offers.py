@@ -1,0 +1,118 @@
+"""What the redispatch rules share: the offers to move, and the payments for the moves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gateclose.plugin import (
+    LIMITS,
+    Correction,
+    Curves,
+    Day,
+    Floats,
+    Limit,
+    Transaction,
+    by_period,
+    priced,
+    total,
+)
+from gateclose.toolkit import Problem, Solution
+from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, moving_problem
+from gateclose_plugins._notices import security_notices
+
+
+class RedispatchOptions(CorrectionOptions):
+    contingencies: Literal["none", "n-1"] = "none"
+    """`n-1` also brings every line within its emergency limit after the loss of any other."""
+
+
+def enforced(options: RedispatchOptions) -> list[Limit]:
+    return [*LIMITS, "outages"] if options.contingencies == "n-1" else list(LIMITS)
+
+
+@dataclass(frozen=True)
+class Moves:
+    """By unit or demand, and period. Up is more power for the grid, so a demand moves up by taking less."""
+
+    up_price: Floats
+    """Received for each MWh. NaN where there is no offer, as is `down_price`."""
+    down_price: Floats
+    """Paid for each MWh."""
+    up_mw: Floats
+    down_mw: Floats
+
+    def curves(self, start_mw: Floats, up_price: Floats, down_price: Floats) -> tuple[Curves, Curves]:
+        """Below and above `start_mw`, at these prices."""
+        return flat(start_mw - self.down_mw, self.down_mw, down_price), flat(start_mw, self.up_mw, up_price)
+
+
+def flat(floor_mw: Floats, width_mw: Floats, price: Floats) -> Curves:
+    return Curves(floor_mw, width_mw[..., None], np.nan_to_num(price)[..., None], np.zeros((*price.shape, 1)))
+
+
+def unit_moves(day: Day) -> Moves | None:
+    """None if no unit has made an offer to move, in which case the energy offers serve."""
+    if not any(offer.unit for offer in day.case.redispatch_offers):
+        return None
+    arrays, mw, on = day.arrays, day.dispatch.mw, day.dispatch.on
+    up_price, down_price, up_mw, down_mw = _table(day, "unit", arrays.units.names)
+    room_up = arrays.offers.between(mw, arrays.units.p_max).width_mw.sum(axis=-1)
+    offered, room_down = on & ~np.isnan(up_price), np.maximum(mw - arrays.units.p_min, 0)
+    return Moves(up_price, down_price, np.fmin(room_up, up_mw) * offered, np.fmin(room_down, down_mw) * offered)
+
+
+def demand_moves(day: Day) -> Moves:
+    """With no MW stated, a demand can give up all that it bought, and take what it bid for and did not get."""
+    demands, dispatch = day.arrays.demands, day.dispatch
+    up_price, down_price, up_mw, down_mw = _table(day, "demand", demands.names)
+    unbought = demands.fixed_mw + demands.block_mw.sum(axis=2) - dispatch.served_mw - dispatch.shortage_mw
+    up_mw = np.fmin(np.maximum(dispatch.served_mw, 0), up_mw)
+    down_mw = np.where(np.isnan(down_mw), np.maximum(unbought, 0), down_mw)
+    return Moves(up_price, down_price, up_mw * ~np.isnan(up_price), down_mw * ~np.isnan(up_price))
+
+
+def _table(day: Day, role: str, names: tuple[str, ...]) -> Floats:
+    table = np.full((4, len(names), day.arrays.periods), np.nan)
+    offers = by_period(day.case.redispatch_offers, lambda offer: getattr(offer, role), day.arrays.periods)
+    for index, name in enumerate(names):
+        for t, found in enumerate(offers.get(name, [])):
+            for offer in found:
+                table[:, index, t] = np.array([offer.up_price, offer.down_price, offer.up_mw, offer.down_mw], float)
+    return table
+
+
+def redispatch_problem(
+    day: Day, units: tuple[Curves, Curves], demands: tuple[Curves, Curves], options: RedispatchOptions
+) -> Problem:
+    response = demands[0].then(demands[1])
+    return replace(
+        moving_problem(day, *units),
+        demand_response=response if response.width_mw.any() else None,
+        secure=options.contingencies == "n-1",
+    )
+
+
+def correction(day: Day, solution: Solution) -> Correction:
+    """Each move is paid at its own price, or along the energy offer, and demand pays the net."""
+    moved = solution.dispatch
+    notices = [*security_notices(solution), *changes_of_status(day, moved, "relieve the congestion")]
+    return Correction(dispatch=moved, transactions=list(_transactions(day, solution)), notices=notices)
+
+
+def _transactions(day: Day, solution: Solution) -> Iterator[Transaction]:
+    base, moved, units, demands = day.dispatch, solution.dispatch, unit_moves(day), demand_moves(day)
+    bill, unit_price = Bill(day, moved, "redispatch"), np.full(base.mw.shape, np.nan)
+    if units:
+        unit_price = np.where(base.on & moved.on, np.where(bill.mwh > 0, units.up_price, units.down_price), np.nan)
+    before, after = (dispatch.served_mw.round(6) + dispatch.shortage_mw.round(6) for dispatch in (base, moved))
+    given_up_mwh = np.where(abs(before - after) > 1.5e-6, before - after, 0) * day.arrays.period_hours
+    demand_price = np.nan_to_num(np.where(given_up_mwh > 0, demands.up_price, demands.down_price))
+    for t in range(day.arrays.periods):
+        paid = bill.postings(t, unit_price[:, t], "adjustment bid")
+        paid += priced(day.accounts("demand"), "redispatch", given_up_mwh[:, t], demand_price[:, t], "adjustment bid")
+        charged = day.share_among_demand(-total(paid), "redispatch", t + 1, dispatch=moved)
+        yield Transaction.against_surplus(t + 1, "redispatch", paid + charged)
