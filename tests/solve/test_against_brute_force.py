@@ -4,6 +4,7 @@ import random
 import pytest
 
 import gateclose
+from gateclose.solve import attempt
 from support.markets import column
 from support.oracle import PlainDay
 from support.random_days import random_day, random_secure_day
@@ -39,6 +40,19 @@ def test_secure_days_match_a_plain_mip_with_a_network_for_each_outage(seed):
     case = random_secure_day(seed, units=3, periods=3, copies=2)
     optimum = PlainDay(case, secure=True).by_mip()
     assert cleared(case, contingencies="n-1")["objective"] == pytest.approx(optimum, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(500, 520))
+def test_our_tree_alone_finds_and_proves_the_optimum(seed, monkeypatch):
+    case = random_day(seed, units=5, periods=6, copies=2)
+    optimum = PlainDay(case).by_mip()
+    monkeypatch.setattr(attempt, "dive", lambda *_: None)
+    monkeypatch.setattr(attempt, "_TREE_WORK_WHEN_FAR", math.inf)
+    monkeypatch.setattr(attempt, "_TREE_WORK", math.inf)
+    if optimum < math.inf:
+        monkeypatch.delattr(attempt, "solve_mip")
+    summary = cleared(case)
+    assert (summary["objective"], summary["bound"]) == pytest.approx((optimum, optimum), abs=0.02)
 
 
 @pytest.mark.parametrize("seed", range(200, 225))

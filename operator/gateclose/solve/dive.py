@@ -14,7 +14,7 @@ from gateclose.solve.lp import WarmLp
 
 WHOLE = 1e-6
 _MOST_ROUNDS = 12
-_DEVEX = 1
+DEVEX = "simplex_dual_edge_weight_strategy", 1
 
 
 def add_cuts(lp: WarmLp, cutters: Sequence[RoundingCuts], references: int, most_per_period: int) -> bool:
@@ -42,7 +42,7 @@ def dive(
 ) -> Floats | None:
     """Round up the column with the largest fraction times size; if that costs over `tolerable`, try down too."""
     lp.solve(cutoff)
-    lp.set_option("simplex_dual_edge_weight_strategy", _DEVEX)
+    lp.set_option(*DEVEX)
     while lp.objective < cutoff:
         add_cuts(lp, cutters, 6, 1)
         if lp.objective >= cutoff:

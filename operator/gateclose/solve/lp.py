@@ -18,6 +18,7 @@ from gateclose.solve.narrow import FIXED, narrow
 _Status = highspy.HighsModelStatus
 # Python regains control this often, to notice Ctrl-C and the time limit.
 _ITERATIONS_AT_A_TIME = 20_000
+_WORK_OF_A_RUN = 150
 _EQUILIBRATE, _BY_LARGEST_VALUE = 2, 4
 # A presolved run cannot be resumed, so it must go in one piece.
 _FALLBACKS: tuple[dict[str, int | str], ...] = (
@@ -46,6 +47,8 @@ class WarmLp:
         self.rows = rows.without_columns(~self.free, lower)
         self.objective = -math.inf
         self.values = lower.copy()
+        self.work = 0
+        """Simplex iterations so far, and an allowance for each run. Unlike a time, it repeats."""
         self._position = np.cumsum(self.free, dtype=np.int32) - 1
         self._batches_seen = len(program._batches)
         self._highs = new_highs(
@@ -183,6 +186,7 @@ class WarmLp:
                 self.watch.check()
                 self._highs.run()
                 status = self._highs.getModelStatus()
+                self.work += _WORK_OF_A_RUN + max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
             if status == _Status.kOptimal or status in _NO_SOLUTION:
                 return status == _Status.kOptimal
         raise ClearingError(
