@@ -24,7 +24,7 @@ def in_periods(periods: Sequence[int]) -> str:
     return f"in period{'s' * (len(periods) > 1)} {', '.join(spans)}"
 
 
-def clearing_notices(solution: Solution, loss_margin: float) -> Iterator[Notice]:
+def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: bool) -> Iterator[Notice]:
     arrays, dispatch, used = solution.problem.arrays, solution.dispatch, solution.problem
     if len(arrays.buses.names) + len(arrays.interfaces.names) > 1:
         if used.network == "none":
@@ -34,8 +34,9 @@ def clearing_notices(solution: Solution, loss_margin: float) -> Iterator[Notice]
         elif used.network == "zonal":
             yield Notice("the clearing limits the trade between zones, and no single line or interface", "left_out")
     yield from security_notices(solution)
-    if used.margin < loss_margin:
-        yield Notice("no schedule keeps the margin for losses, so the day is cleared without it", "left_out")
+    margins = {"losses": used.margin < loss_margin, "reserves": used.reserve_margin < reserve_margin}
+    if dropped := " and ".join(name for name, is_dropped in margins.items() if is_dropped):
+        yield Notice(f"no schedule keeps the margin for {dropped}, so the day is cleared without it", "left_out")
     if (unserved_mw := dispatch.shortage_mw.sum(axis=0)).max() > SOME_MW:
         periods = periods_of(unserved_mw > SOME_MW)
         message = f"{unserved_mw.sum() * arrays.period_hours:,.6g} MWh of demand goes unserved"
@@ -63,5 +64,10 @@ def security_notices(solution: Solution) -> Iterator[Notice]:
     for (outage, line), found in pairs.items():
         periods, most = [limit.period for limit in found], max(limit.shadow_price for limit in found)
         message = f"line {line} binds once {outage} is lost, {in_periods(periods)}"
-        data = {"outage": outage, "line": line, "periods": periods}
+        data = {
+            "outage": outage,
+            "line": line,
+            "periods": periods,
+            "shadow_prices": [round(limit.shadow_price, 6) for limit in found],
+        }
         yield Notice(f"{message}, with a shadow price of up to {most:,.2f}", "outage_binds", data)

@@ -260,3 +260,33 @@ def test_sequential_auctions_follow_the_merit_order(seed):
                 left, room[row["unit"]] = left - mw, room[row["unit"]] - mw
         expected |= {(name, product): (mw, dearest) for name, mw in taken.items()}
     assert awards(play(case, SEQUENTIAL)) == expected
+
+
+@BOTH
+@pytest.mark.parametrize("bid", [50, None])
+def test_the_margin_holds_no_demand_back(schedule, bid):
+    tables = {"demands": [{"demand": "mill", "mw": 95, "price": bid}], "reserve_requirements": needs(spin=20)}
+    case = market(running("A"), 0, reserve_offers=offers(("A", "spin", 50, 1)), **tables)
+    run = play(case, schedule, clearing={"shortage_price": 500})
+    assert column(run.served, "mw", demand="mill") == near(95)
+    assert column(run.prices, "price") == near(10)
+    assert awards(run) == {("A", "spin"): (5, 900)}
+
+
+@pytest.mark.parametrize(("bid", "status_of_d"), [(50, 1), (5, 0)])
+def test_the_margin_counts_the_priced_demand_that_a_merit_order_would_serve(bid, status_of_d):
+    units = [*running("A"), unit("D", 50, 40, p_min=10, startup_cost=100)]
+    tables = {"demands": [{"demand": "mill", "mw": 40, "price": bid}], "reserve_requirements": needs(spin=30)}
+    run = play(
+        market(units, 50, reserve_offers=offers(("A", "spin", 50, 1), ("D", "spin", 50, 3)), **tables), SEQUENTIAL
+    )
+    assert column(run.dispatch, "on") == [1, status_of_d]
+    assert run.adjustments.empty
+
+
+def test_a_search_that_is_cut_short_says_how_far_it_may_be_from_the_least_payment():
+    case, ramp_mw, wanted = random_auction(0)
+    run = play(case, RATIONAL, reserves={"payment_nodes": 1})
+    (excess,) = (event["data"]["amount"] for event in run.events if event["kind"] == "unproven")
+    payment = paid(run, role="unit", charge="reserve")
+    assert payment - excess - 0.01 <= least_payment(case["reserve_offers"], ramp_mw, wanted, 0) <= payment + 0.01

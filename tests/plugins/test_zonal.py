@@ -166,3 +166,24 @@ def test_random_days_pass_their_audit_within_every_line_limit(schedule, seed):
     report = play(random_zonal_day(seed, units=4), schedule, clearing=keys).audit()
     assert report.unverified == ()
     assert [note for note in report.notes if note.check.startswith(("lines", "power"))] == []
+
+
+def test_priced_demand_is_bought_back_at_its_bid_when_nothing_else_will_do():
+    """The line carries 60 of the 100 MW bought. The mill's last 30 MW are worth 25, and the next 10 are worth 40."""
+    blocks = [{"demand": "mill", "bus": "2", "mw": mw, "price": price} for mw, price in ((30, 25), (50, 40), (9, 1))]
+    run = play(pocket(load=20, demands=blocks), "zonal")
+    assert column(run.served, "mw") == near(20, 40)
+    assert paid(run, party="mill", detail="adjustment bid") == 30 * 25 + 10 * 40
+    assert said(run, "demand_bought_back")[0].endswith("mill is bought back at its bid in period 1")
+
+
+def test_a_unit_with_no_offer_to_move_is_named_as_the_cause():
+    with pytest.raises(gateclose.ClearingError, match="the most that B offered to move"):
+        play(pocket(unit("B", 100, 50, bus="2"), redispatch_offers=[move(12, 8, unit="A")]), "zonal")
+
+
+def test_redispatch_does_not_undo_a_secure_clearing():
+    lines = grid(("1", "2", {"line": "one"}), ("1", "2", {"line": "two"}), limit=60)
+    case = market([unit("A", 200, 10, bus="1"), unit("B", 200, 30, bus="2")], 100, "2", **lines)
+    run = play(case, clearing={"contingencies": "n-1"}, redispatch={"rule": "least_cost"})
+    assert column(run.dispatch, "mw") == near(60, 40)

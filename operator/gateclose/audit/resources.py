@@ -96,7 +96,11 @@ def check_demand(day: PublishedDay) -> Iterator[Finding]:
             least = fixed - short[name][t]
             most = least + math.fsum(row.mw for row in blocks if row.price is not None)
             for move in moves[name][t] if name in moves else ():
-                least -= min(max(-agreed[name][t], 0), math.inf if move.up_mw is None else move.up_mw)
+                least -= min(
+                    max(-agreed[name][t], 0),
+                    max(served[name][t] - agreed[name][t], 0),
+                    math.inf if move.up_mw is None else move.up_mw,
+                )
                 most += min(max(agreed[name][t], 0), move.down_mw or 0)
             if not least - TOLERANCE_MW <= (mw := served[name][t]) <= most + TOLERANCE_MW:
                 nearest = min(max(mw, least), most)

@@ -49,6 +49,8 @@ class Day:
     ledger: tuple[Entry, ...] = ()
     stages: tuple[str, ...] = ()
     """Every stage of the day's schedule in order, those still to come too."""
+    enforced: frozenset[str] = frozenset()
+    """The limits that the schedule as it now stands is promised to keep."""
     _clearing: Clearing | None = None
     _procurement: Procurement | None = None
     _prices: Prices | None = None

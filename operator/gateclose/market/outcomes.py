@@ -86,8 +86,8 @@ class Procurement(Correction):
     """What demand pays, by requirement and period."""
     unit_price: Floats
     """What a unit is paid, by unit, product and period."""
-    substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each product, those that were allowed to count towards its requirement. By default, itself."""
+    substitution: Mapping[str, tuple[str, ...]] | None = None
+    """For each product, those that could count towards its requirement. By default the clearing's; `{}` is none."""
 
     def _applied_to(self, prices: Prices) -> Prices:
         return replace(

@@ -9,6 +9,7 @@ import numpy as np
 from gateclose.arrays.base import Bools, Floats, sum_by
 from gateclose.model.capacity import capacity_cover, disjoint_needs
 from gateclose.model.linear import Linear
+from gateclose.model.problem import Problem
 from gateclose.model.reserves import deliverable_mw, standby_mw
 
 if TYPE_CHECKING:
@@ -22,13 +23,9 @@ def add_spare_capacity(model: Model) -> None:
     """
     problem, arrays, served, commitment = model.problem, model.problem.arrays, model._loads.served, model._commitment
     cover = capacity_cover(model, with_reserve=True, with_standby=False)
-    units, period = arrays.units, np.arange(arrays.periods)
     need_mw = cover.need_mw + problem.margin * np.maximum(arrays.demands.fixed_mw, 0).sum(axis=0)
     if problem.shortage_price is None:
-        running_for = np.maximum(period - problem.may_be_on.argmax(axis=1)[:, None], 0)
-        climbed_mw = units.startup_mw[:, None] + running_for * np.minimum(units.ramp_up_mw, 1e15)[:, None]
-        reach_mw = np.minimum(problem.supply.top_mw, np.where(units.initially_on[:, None], np.inf, climbed_mw))
-        most_mw = (reach_mw * problem.may_be_on * (commitment.count * commitment.undecided)[:, None]).sum(axis=0)
+        most_mw = (_reach_mw(problem) * (commitment.count * commitment.undecided)[:, None]).sum(axis=0)
         need_mw = np.minimum(need_mw, most_mw)
     flexible = (served.mw - served.mw.constant).sum() * (1 + problem.margin)
     unheld = cover.relief - model._loads.relief_mw
@@ -36,31 +33,60 @@ def add_spare_capacity(model: Model) -> None:
 
 
 def add_reserve_margin(model: Model) -> None:
-    """What any schedule that can give the reserves must satisfy. No row holds a unit's output.
+    """These rows hold only statuses, against a forecast of demand, so they touch no dispatch and no price.
 
     margin_above[t]:        the capacity running, or standing by, >= demand + upward reserve
     margin_below[t]:        the least output of the running units <= demand - downward reserve
     margin_offered[z, t]:   what the units could give if their output were free >= the requirement
     """
-    program, arrays, needs, on = model.program, model.problem.arrays, model._needs, model._commitment.on
-    demand = model._loads.withdrawal_mw.sum() + arrays.buses.shunt_mw.sum()
+    problem, program, needs, commitment = model.problem, model.program, model._needs, model._commitment
+    arrays, count = problem.arrays, commitment.count[:, None]
     due_mw, stated = needs.mw - needs.shortage_mw.combined(needs.includes.astype(float)), arrays.requirements.mw > 0
+    demand_mw = _forecast_mw(problem)
 
+    servable_mw = np.minimum(demand_mw, (_reach_mw(problem) * count).sum(axis=0))
     for name, with_standby in (("margin_above", True), ("margin_above.running", False)):
         cover = capacity_cover(model, with_reserve=True, with_standby=with_standby)
-        reserve_short = cover.relief - model._loads.relief_mw
-        spare = (cover.share * cover.mw).sum() + reserve_short - (demand - model._loads.least_mw)
-        program.add_rows(
-            name, spare, lower=cover.need_mw, where=stated[disjoint_needs(model, True, with_standby)].any(axis=0)
-        )
+        capacity = (cover.share * cover.mw).sum() + cover.relief - model._loads.relief_mw
+        wanted = stated[disjoint_needs(model, True, with_standby)].any(axis=0)
+        program.add_rows(name, capacity, lower=cover.need_mw - model._loads.least_mw + servable_mw, where=wanted)
 
     downward = stated & disjoint_needs(model, upward=False)[:, None]
-    below = demand - (on * arrays.units.p_min).sum() - (due_mw * downward).sum()
-    program.add_rows("margin_below", below, lower=0, where=downward.any(axis=0))
+    least = (commitment.on * arrays.units.p_min).sum()
+    unavoidable_mw, _ = least._range(program.lower, program.upper)
+    room_mw = np.maximum(demand_mw, unavoidable_mw)
+    program.add_rows("margin_below", least + (due_mw * downward).sum(), upper=room_mw, where=downward.any(axis=0))
 
     if len(needs.mw):
         offered = Linear.stack([_most_given(model, accepts)[None] for accepts in needs.accepts])
         program.add_rows("margin_offered", offered - due_mw, lower=0, where=stated)
+
+
+def _forecast_mw(problem: Problem) -> Floats:
+    """By period: fixed demand, and the priced demand that a merit order of the energy offers would serve."""
+    arrays, demands = problem.arrays, problem.arrays.demands
+    offers = arrays.offers.between(np.zeros_like(arrays.units.p_max), arrays.units.p_max * problem.may_be_on)
+    forecast_mw: Floats = demands.fixed_mw.sum(axis=0) + arrays.buses.shunt_mw.sum()
+    for t in np.flatnonzero(demands.block_mw.any(axis=(0, 2))):
+        asked, bid = (
+            (offers.price + offers.slope * offers.width_mw / 2)[:, t].ravel(),
+            demands.block_price[:, t].ravel(),
+        )
+        rising, falling = np.argsort(asked), np.argsort(-bid)
+        offered_mw = np.append(0, np.cumsum(offers.width_mw[:, t].ravel()[rising]))
+        wanted_mw = forecast_mw[t] + np.cumsum(demands.block_mw[:, t].ravel()[falling])
+        traded_mw = np.minimum(wanted_mw, offered_mw[np.searchsorted(asked[rising], bid[falling], side="right")])
+        forecast_mw[t] = max(forecast_mw[t], traded_mw.max())
+    return forecast_mw
+
+
+def _reach_mw(problem: Problem) -> Floats:
+    """By unit and period: the most that it could produce, had it started as early as it may."""
+    units = problem.arrays.units
+    running_for = np.maximum(np.arange(problem.arrays.periods) - problem.may_be_on.argmax(axis=1)[:, None], 0)
+    climbed_mw = units.startup_mw[:, None] + running_for * np.minimum(units.ramp_up_mw, 1e15)[:, None]
+    reach_mw = np.minimum(problem.supply.top_mw, np.where(units.initially_on[:, None], np.inf, climbed_mw))
+    return np.array(reach_mw * problem.may_be_on, dtype=float)
 
 
 def _most_given(model: Model, accepts: Bools) -> Linear:

@@ -36,6 +36,7 @@ def diagnose(problem: Problem) -> InfeasibleError:
         problem,
         supply=replace(problem.supply, slope=np.zeros_like(problem.supply.slope)),
         margin=0,
+        reserve_margin=False,
         slack_mw=1 + sum(float(abs(mw).sum()) for mw in sizes) + float(arrays.storage.charge_mw.sum()),
         reserve_shortage_price=dict.fromkeys(arrays.products.names, 0),
         extensions=(*problem.extensions, lambda model: _count_only_violations(model, problem)),
@@ -101,6 +102,7 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
     at_floor, at_top = mw <= problem.supply.floor_mw[:, t] + _SOME, mw >= top_mw - _SOME
     may_be_on = problem.may_be_on[:, t]
     too_little = np.minimum(units.p_max, arrays.offers.top_mw)[:, t] < units.p_min[:, t]
+    unmoved = (problem.held is not None) & (top_mw < np.minimum(units.p_max, arrays.offers.top_mw)[:, t] - _SOME)
     if too_much:
         by_unit = {
             "the least output of {}": on & at_floor & (mw > 0),
@@ -108,9 +110,10 @@ def _limits(nearest: Finished, problem: Problem, t: int, too_much: bool) -> list
         }
     else:
         by_unit = {
-            "the most that {} can give": on & at_top & (top_mw > 0),
+            "the most that {} can give": on & at_top & (top_mw > 0) & ~unmoved,
+            "the most that {} offered to move": on & at_top & unmoved,
             "the ramp, start-up or shut-down limit or reserve of {}": on & ~at_top,
-            "nothing offered or available from {}": on & (top_mw <= 0),
+            "nothing offered or available from {}": on & (top_mw <= 0) & ~unmoved,
             "less offered or available than the minimum output of {}": ~on & too_little,
             "the minimum down time or start-up limit that keeps {} off": ~may_be_on & ~too_little,
             "the minimum output, minimum times or ramps that keep {} off": ~on & may_be_on,
@@ -141,10 +144,9 @@ def _advice(nearest: Finished, problem: Problem) -> Iterator[str]:
     unserved, _, reserve = _violations(nearest, problem)
     if problem.held is not None and problem.products is None:
         stops = (problem.held.on & ~problem.must_be_on).any()
-        yield "After clearing, demand, storage and reserve awards stay as cleared" + (
+        yield "Storage and reserve awards stay as cleared, demand moves only by its redispatch_offers" + (
             "." if stops else ", and no running unit is stopped."
         )
-        return
     if unserved.sum() > _SOME and problem.shortage_price is None:
         yield "To price the shortage instead, set clearing.shortage_price."
     if reserve.sum() > _SOME:
@@ -164,6 +166,11 @@ def _stuck_units(problem: Problem) -> str:
             )
         free = ~problem.must_be_on[:, t]
         least, most = np.where(free, -np.inf, least), np.where(free, np.inf, most)
+    if problem.network == "dc" and (shifters := problem.arrays.lines.shift_rad != 0).any():
+        return (
+            "whatever the demand, some limits contradict each other. Check the flow that the phase shift of line "
+            f"{_named(problem.arrays.lines.names, shifters)} drives against the limits of its loop, and units' ramps"
+        )
     return (
         "whatever the demand, some limits contradict each other. "
         "Check units' ramps and minimum times against their availability, and the limits of interfaces"

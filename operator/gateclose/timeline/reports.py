@@ -52,7 +52,8 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
             parts.append(f"{price_range(outcome.prices.bus)} per MWh")
         case Procurement():
             data["changed_dispatch"] = _differ(before.dispatch, outcome.dispatch)
-            data["substitution"] = dict(outcome.substitution)
+            counted = before.clearing.substitution if outcome.substitution is None else outcome.substitution
+            data["substitution"] = dict(counted)
             paid = outcome.unit_price[after.arrays.awards(outcome.dispatch) > _UNCHANGED_MW]
             most_mw = outcome.dispatch.reserve_mw.sum(axis=0).max()
             parts.append(

@@ -47,7 +47,6 @@ class Timeline:
             step.stage for step in schedule.steps if step.installed.kind != "stage" or step.stage not in USUAL_TIMES
         )
         self.day = Day(arrays=CaseArrays(case), stages=stages, _substitute=registry.substitute)
-        self._enforced: set[Limit] = set()
         self._window = BidWindow(case, schedule)
         self._queue: list[tuple[dt.timedelta, _Turn, int, Callable[[], None]]] = []
         self._order = itertools.count()
@@ -123,8 +122,10 @@ class Timeline:
         except ClearingError as error:
             raise ClearingError(f"{step.name}: {error}") from error
         message, data = reports.stage_result(before, self.day, outcome)
-        enforces = {*enforces, *self._enforced.intersection(mechanism.keeps)}
-        self._enforced = enforces if data["changed_dispatch"] else self._enforced | enforces
+        enforces = {*enforces, *before.enforced.intersection(mechanism.keeps)}
+        self.day = replace(
+            self.day, enforced=frozenset(enforces).union(() if data["changed_dispatch"] else before.enforced)
+        )
         self.record("stage_finished", f"{step.name}: {message}", identity | data | {"enforces": sorted(enforces)})
         moved = isinstance(outcome, Clearing | Correction)
         if isinstance(outcome, Procurement):

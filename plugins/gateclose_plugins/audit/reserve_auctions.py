@@ -1,74 +1,111 @@
-"""What the prices of reserves bought after energy must satisfy."""
+"""Recompute the prices of reserves bought after energy, from the offers that were accepted."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateclose.plugin import AuditCheck, Finding, PlayedStage, PublishedDay, by_period, hookimpl
 from gateclose_plugins.audit._totals import ROUNDING, reserve_neutrality
 
 _CHECK = "reserves.auction_prices"
+Row = dict[str, Any]
+
+
+class _Award(NamedTuple):
+    row: Row
+    asked: float
+    """The dearest of the unit's blocks that it takes in, and no less than 0."""
+    regions: frozenset[str]
+    """Those that hold the unit and need the product."""
 
 
 def check(day: PublishedDay) -> Iterator[Finding]:
-    """Prices cover every accepted offer, and an offer or a shortage sets them. In sequence, payments equal charges."""
+    """Prices follow from the accepted offers and the shortages. In sequence, payments also equal charges."""
     for stage in day.stages("reserves", "sequential"):
-        yield from _set_by_offers(day, stage)
-        yield from _sum_of_regions(day, stage)
+        for needs, awards in _markets(day):
+            yield from _sequential_prices(stage, needs, awards)
         yield from reserve_neutrality(day, _CHECK, stage)
     for stage in day.stages("reserves", "rational_buyer"):
-        yield from _set_by_offers(day, stage)
-        yield from _charged_as_paid(day, stage)
+        members = _members(day)
+        for needs, awards in _markets(day):
+            yield from _uniform_prices(day, stage, needs, awards)
+            yield from _charges(day, stage, needs, awards, members)
 
 
-def _set_by_offers(day: PublishedDay, stage: PlayedStage) -> Iterator[Finding]:
+def _members(day: PublishedDay) -> dict[str, set[str]]:
+    return {region: day.members(region) for region in {row["region"] for row in day.rows("reserve_prices")}}
+
+
+def _markets(day: PublishedDay) -> Iterator[tuple[list[Row], list[_Award]]]:
+    """Each period's requirements and awards."""
     offers = by_period(day.case.reserve_offers, lambda row: (row.unit, row.product), day.case.periods)
-    short = {(row["period"], row["product"]) for row in day.rows("reserve_prices") if row["shortage_mw"]}
-    margins: dict[tuple[int, str], list[tuple[float, float]]] = defaultdict(list)
-    for award in day.rows("reserves"):
-        key, left, asked = (award["unit"], award["product"]), award["mw"], 0.0
-        for block in sorted(offers[key][award["period"] - 1] if key in offers else [], key=lambda row: row.price):
-            asked, left = max(block.price, 0) if left > 2e-6 and block.mw else asked, left - block.mw
-        margins[award["period"], award["product"]].append((award["price"], asked))
-        if award["price"] < asked - ROUNDING:
-            yield Finding(
-                _CHECK, _row(award), "the price is below the accepted offer", asked, award["price"], str(stage)
-            )
-    for (period, product), pairs in margins.items():
-        paid, asked = min(pairs, key=lambda pair: pair[0] - pair[1])
-        if paid > asked + ROUNDING and (period, product) not in short:
-            record, message = f"reserves.csv, period {period}", f"no accepted offer sets the price of {product}"
-            yield Finding(_CHECK, record, message, asked, paid, str(stage))
+    members, needs, awards = _members(day), defaultdict[int, list[Row]](list), defaultdict[int, list[_Award]](list)
+    for need in (row for row in day.rows("reserve_prices") if row["requirement_mw"]):
+        needs[need["period"]].append(need)
+    for row in day.rows("reserves"):
+        key, left, asked = (row["unit"], row["product"]), row["mw"], 0.0
+        for block in sorted(offers[key][row["period"] - 1] if key in offers else [], key=lambda block: block.price):
+            asked, left = max(block.price, 0) if left > 5e-7 and block.mw else asked, left - block.mw
+        own = (need["region"] for need in needs[row["period"]] if need["product"] == row["product"])
+        awards[row["period"]].append(_Award(row, asked, frozenset(r for r in own if row["unit"] in members[r])))
+    for period in range(1, day.case.periods + 1):
+        yield needs[period], awards[period]
 
 
-def _sum_of_regions(day: PublishedDay, stage: PlayedStage) -> Iterator[Finding]:
-    price = day.series("reserve_prices", "price", "region", "product")
-    members = {region: day.members(region) for region, _ in price}
-    for award in day.rows("reserves"):
-        holding = [key for key in price if key[1] == award["product"] and award["unit"] in members[key[0]]]
-        due = sum(price[key][award["period"] - 1] for key in holding)
-        if abs(due - award["price"]) > ROUNDING * (1 + len(holding)):
-            message = "the price is not the sum over the regions that hold the unit"
-            yield Finding(_CHECK, _row(award), message, due, award["price"], str(stage))
+def _sequential_prices(stage: PlayedStage, needs: list[Row], awards: list[_Award]) -> Iterator[Finding]:
+    for row, asked, regions in awards:
+        due = sum(need["price"] for need in needs if need["product"] == row["product"] and need["region"] in regions)
+        if row["price"] < asked - ROUNDING:
+            yield _finding(stage, row, "the price is below the accepted offer", asked)
+        elif abs(due - row["price"]) > ROUNDING * (1 + len(regions)):
+            yield _finding(stage, row, "the price is not the sum over the regions that hold the unit", due)
+    for need in (need for need in needs if need["price"] and not need["shortage_mw"]):
+        inside = [a for a in awards if a.row["product"] == need["product"] and need["region"] in a.regions]
+        spare = min((award.row["price"] - award.asked for award in inside), default=need["price"])
+        if spare > ROUNDING:
+            yield _finding(stage, need, "no accepted offer sets the price", max(need["price"] - spare, 0))
 
 
-def _charged_as_paid(day: PublishedDay, stage: PlayedStage) -> Iterator[Finding]:
-    """No requirement that is met is charged above the lowest price paid for its product in its region."""
-    awards = defaultdict(list)
-    members = {region: day.members(region) for region in {row["region"] for row in day.rows("reserve_prices")}}
-    for award in day.rows("reserves"):
-        awards[award["period"], award["product"]].append(award)
-    for row in (row for row in day.rows("reserve_prices") if not row["shortage_mw"]):
-        paid = [a["price"] for a in awards[row["period"], row["product"]] if a["unit"] in members[row["region"]]]
-        if paid and row["price"] > min(paid) + ROUNDING:
-            record = f"reserve_prices.csv, {row['product']} in region {row['region']}, period {row['period']}"
-            yield Finding(_CHECK, record, "the price is above what units are paid", min(paid), row["price"], str(stage))
+def _uniform_prices(day: PublishedDay, stage: PlayedStage, needs: list[Row], awards: list[_Award]) -> Iterator[Finding]:
+    setters = {(award.row["product"], award.regions, award.asked) for award in awards}
+    setters |= {(need["product"], frozenset([need["region"]]), _shortage_price(day, need)) for need in needs}
+    for row, _, regions in awards:
+        due = max(price for product, within, price in setters if product == row["product"] and within <= regions)
+        if abs(due - row["price"]) > ROUNDING:
+            yield _finding(stage, row, "the price is not the dearest accepted offer that it could replace", due)
 
 
-def _row(award: dict[str, Any]) -> str:
-    return f"reserves.csv, {award['product']} of unit {award['unit']}, period {award['period']}"
+def _charges(
+    day: PublishedDay, stage: PlayedStage, needs: list[Row], awards: list[_Award], members: dict[str, set[str]]
+) -> Iterator[Finding]:
+    """With the premiums around it, a requirement costs the lowest price paid there; or more, if they alone do."""
+    for need in needs:
+        product, inside = need["product"], members[need["region"]]
+        held = [award.row for award in awards if award.row["unit"] in inside]
+        own = [row["price"] for row in held if row["product"] == product]
+        stand_ins = [row["price"] for row in held if row["product"] in stage.result["substitution"].get(product, ())]
+        due = max(min(own or stand_ins, default=0), _shortage_price(day, need))
+        around = [
+            other["price"] for other in needs if other["product"] == product and inside <= members[other["region"]]
+        ]
+        excess = sum(around) - due
+        twins = sum(other["product"] == product and members[other["region"]] == inside for other in needs) > 1
+        if (abs(excess) if need["price"] and not twins else -excess) > ROUNDING * len(around):
+            yield _finding(stage, need, "the charge does not follow from the prices paid", need["price"] - excess)
+
+
+def _shortage_price(day: PublishedDay, need: Row) -> float:
+    prices = day.stages("clearing")[-1].options.get("reserve_shortage_price", {})
+    return float(prices.get(need["product"], prices.get("default", 0))) if need["shortage_mw"] > 1e-6 else 0
+
+
+def _finding(stage: PlayedStage, row: Row, message: str, expected: float) -> Finding:
+    place = f"reserves.csv, unit {row['unit']}" if "unit" in row else f"reserve_prices.csv, region {row['region']}"
+    return Finding(
+        _CHECK, f"{place}, {row['product']}, period {row['period']}", message, expected, row["price"], str(stage)
+    )
 
 
 @hookimpl

@@ -70,18 +70,19 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
         network=options.network,
         transfer_share=options.transfer_share,
         products=() if energy_only else None,
-        reserve_margin=energy_only and options.reserve_margin,
         secure=options.contingencies == "n-1",
         substitution=day.substitution(options.substitution),
         shortage_price=options.shortage_price,
         reserve_shortage_price=_by_product(options.reserve_shortage_price, arrays.products.names),
     )
     margin = options.loss_margin * bool(arrays.lines.r.any())
+    reserve_margin = energy_only and options.reserve_margin and bool(arrays.requirements.mw.any())
     effort = Effort(gap=options.gap, method=options.method, time_limit_s=options.time_limit_s, threads=options.threads)
 
     def solve_with(running: Bools) -> Solution:
         kept_on = replace(problem, must_be_on=problem.must_be_on | running)
-        return solve(*[replace(kept_on, margin=margin)] * bool(margin), kept_on, effort=effort)
+        with_margins = replace(kept_on, margin=margin, reserve_margin=reserve_margin)
+        return solve(*[with_margins] * bool(margin or reserve_margin), kept_on, effort=effort)
 
     costless = _costless(problem)
     try:
@@ -90,7 +91,7 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
         if (possible := _most_that_can_run(problem, costless, effort)) is None:
             raise
         solution = solve_with(possible)
-    return Clearing.of(solution, list(clearing_notices(solution, margin)))
+    return Clearing.of(solution, list(clearing_notices(solution, margin, reserve_margin)))
 
 
 def _by_product(prices: dict[str, float], products: tuple[str, ...]) -> dict[str, float]:

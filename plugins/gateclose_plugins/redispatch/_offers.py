@@ -15,6 +15,7 @@ from gateclose.plugin import (
     Day,
     Floats,
     Limit,
+    Notice,
     Transaction,
     by_period,
     priced,
@@ -22,12 +23,12 @@ from gateclose.plugin import (
 )
 from gateclose.toolkit import Problem, Solution
 from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, moving_problem
-from gateclose_plugins._notices import security_notices
+from gateclose_plugins._notices import SOME_MW, in_periods, periods_of, security_notices
 
 
 class RedispatchOptions(CorrectionOptions):
     contingencies: Literal["none", "n-1"] = "none"
-    """`n-1` also brings every line within its emergency limit after the loss of any other."""
+    """`n-1` brings each line within its emergency limit after any outage. A secure clearing stays so."""
 
 
 def enforced(options: RedispatchOptions) -> list[Limit]:
@@ -75,6 +76,15 @@ def demand_moves(day: Day) -> Moves:
     return Moves(up_price, down_price, up_mw * ~np.isnan(up_price), down_mw * ~np.isnan(up_price))
 
 
+def buy_backs(day: Day) -> Curves:
+    """By demand with no offer to move: the priced blocks that it bought, from the one it values least."""
+    demands, dispatch = day.arrays.demands, day.dispatch
+    width_mw, price = (np.pad(blocks, ((0, 0), (0, 0), (0, 1))) for blocks in (demands.block_mw, demands.block_price))
+    bought_mw = (dispatch.served_mw + dispatch.shortage_mw - demands.fixed_mw) * np.isnan(demand_moves(day).up_price)
+    filled_mw = np.clip(bought_mw[..., None] - (np.cumsum(width_mw, axis=2) - width_mw), 0, width_mw)
+    return Curves(np.zeros(bought_mw.shape), filled_mw[..., ::-1], price[..., ::-1], np.zeros(price.shape))
+
+
 def _table(day: Day, role: str, names: tuple[str, ...]) -> Floats:
     table = np.full((4, len(names), day.arrays.periods), np.nan)
     offers = by_period(day.case.redispatch_offers, lambda offer: getattr(offer, role), day.arrays.periods)
@@ -92,7 +102,7 @@ def redispatch_problem(
     return replace(
         moving_problem(day, *units),
         demand_response=response if response.width_mw.any() else None,
-        secure=options.contingencies == "n-1",
+        secure=options.contingencies == "n-1" or "outages" in day.enforced,
     )
 
 
@@ -100,6 +110,11 @@ def correction(day: Day, solution: Solution) -> Correction:
     """Each move is paid at its own price, or along the energy offer, and demand pays the net."""
     moved = solution.dispatch
     notices = [*security_notices(solution), *changes_of_status(day, moved, "relieve the congestion")]
+    taken_back = (day.dispatch.served_mw - moved.served_mw - moved.shortage_mw + day.dispatch.shortage_mw) > SOME_MW
+    for name, flags in zip(day.arrays.demands.names, taken_back & np.isnan(demand_moves(day).up_price), strict=True):
+        if periods := periods_of(flags):
+            message = f"units cannot relieve the congestion, so {name} is bought back at its bid {in_periods(periods)}"
+            notices.append(Notice(message, "demand_bought_back", {"demand": name, "periods": periods}))
     return Correction(dispatch=moved, transactions=list(_transactions(day, solution)), notices=notices)
 
 
@@ -110,7 +125,10 @@ def _transactions(day: Day, solution: Solution) -> Iterator[Transaction]:
         unit_price = np.where(base.on & moved.on, np.where(bill.mwh > 0, units.up_price, units.down_price), np.nan)
     before, after = (dispatch.served_mw.round(6) + dispatch.shortage_mw.round(6) for dispatch in (base, moved))
     given_up_mwh = np.where(abs(before - after) > 1.5e-6, before - after, 0) * day.arrays.period_hours
-    demand_price = np.nan_to_num(np.where(given_up_mwh > 0, demands.up_price, demands.down_price))
+    given_up_mw = given_up_mwh / day.arrays.period_hours
+    as_bid = buy_backs(day).cost(given_up_mw) / np.maximum(given_up_mw, 1e-9)
+    demand_price = np.where(given_up_mwh > 0, demands.up_price, demands.down_price)
+    demand_price = np.where(np.isnan(demand_price), as_bid, demand_price)
     for t in range(day.arrays.periods):
         paid = bill.postings(t, unit_price[:, t], "adjustment bid")
         paid += priced(day.accounts("demand"), "redispatch", given_up_mwh[:, t], demand_price[:, t], "adjustment bid")

@@ -51,4 +51,4 @@ def _weights_from_energy_offers(day: Day) -> tuple[Curves, Curves]:
 
 @hookimpl
 def gateclose_redispatch_rules() -> Iterator[RedispatchRule[RedispatchOptions]]:
-    yield RedispatchRule("adjustment_bids", redispatch, RedispatchOptions, enforces=enforced)
+    yield RedispatchRule("adjustment_bids", redispatch, RedispatchOptions, enforces=enforced, keeps=["outages"])

@@ -11,9 +11,11 @@ import numpy as np
 from gateclose.plugin import Correction, Curves, Day, Floats, RedispatchRule, hookimpl
 from gateclose.toolkit import InfeasibleError, Linear, Model, Problem, Solution, solve
 from gateclose_plugins._corrections import effort, shedding
+from gateclose_plugins._notices import SOME_MW
 from gateclose_plugins.redispatch._offers import (
     Moves,
     RedispatchOptions,
+    buy_backs,
     correction,
     demand_moves,
     enforced,
@@ -29,7 +31,8 @@ def redispatch(day: Day, options: RedispatchOptions) -> Correction:
     """Move units and demands, and start units, at the least net bill, until the DC flows are within limits."""
     problem = _problem(day, options)
     stopping = _with_stops(day, problem)
-    solution = solve(problem, stopping, *shedding(day, stopping), effort=effort(day, options))
+    looser = [stopping, *_with_buy_backs(day, stopping)]
+    solution = solve(problem, *looser, *shedding(day, looser[-1]), effort=effort(day, options))
     if (solution.dispatch.on & ~day.dispatch.on).any() and solution.problem is problem:
         solution = _unless_needless(solution, day, options)
     return correction(day, solution)
@@ -89,6 +92,12 @@ def _with_stops(day: Day, problem: Problem) -> Problem:
     return replace(problem, must_be_on=base.on & must_stay, extensions=(*problem.extensions, discourage))
 
 
+def _with_buy_backs(day: Day, problem: Problem) -> list[Problem]:
+    bought, offered = buy_backs(day), problem.demand_response
+    response = bought if offered is None else offered.then(bought)
+    return [replace(problem, demand_response=response)] if bought.width_mw.max() > SOME_MW else []
+
+
 def _unless_needless(found: Solution, day: Day, options: RedispatchOptions) -> Solution:
     """A search that stops at its gap can leave a start that saves nothing."""
     with suppress(InfeasibleError):
@@ -99,4 +108,4 @@ def _unless_needless(found: Solution, day: Day, options: RedispatchOptions) -> S
 
 @hookimpl
 def gateclose_redispatch_rules() -> Iterator[RedispatchRule[RedispatchOptions]]:
-    yield RedispatchRule("least_cost", redispatch, RedispatchOptions, enforces=enforced)
+    yield RedispatchRule("least_cost", redispatch, RedispatchOptions, enforces=enforced, keeps=["outages"])

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import heapq
 import itertools
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,28 +42,29 @@ class LeastPayment:
         self._market, self._areas, self._chosen = market, areas, chosen
         self._best: tuple[float, float] = np.inf, np.inf
         self._best_prices = areas.floor
-        self.is_proven = True
+        self.excess = 0.0
+        """Once the search is over: by how much its payment may be above the least."""
 
-    def awards(self, gap: float, deadline: float) -> Floats:
+    def awards(self, most_nodes: int) -> Floats:
         order, floor = itertools.count(), self._areas.prices(self._market.price, np.zeros(len(self._chosen)))
         nodes = [(0.0, next(order), floor, np.full(len(floor), np.inf))]
-        while nodes and not self._rules_out(nodes[0][0], gap):
-            if time.monotonic() > deadline and self._best[0] < np.inf:
-                self.is_proven = False
+        for _ in range(most_nodes):
+            if not nodes or self._rules_out(nodes[0][0]):
                 break
             _, _, low, high = heapq.heappop(nodes)
-            if found := self._explore(low, high, gap):
+            if found := self._explore(low, high):
                 bound, area, cut = found
                 below = np.where(self._areas.no_less[area], np.minimum(high, np.nextafter(cut, -np.inf)), high)
                 above = np.where(self._areas.no_less[:, area], np.maximum(low, cut), low)
                 heapq.heappush(nodes, (bound, next(order), low, below))
                 heapq.heappush(nodes, (bound, next(order), above, high))
+        self.excess = max(self._best[0] - nodes[0][0], 0) if nodes else 0
         return self._at(self._best_prices)
 
-    def _rules_out(self, bound: float, gap: float) -> bool:
-        return bound > self._best[0] * (1 - gap) + _slack(bound)
+    def _rules_out(self, bound: float) -> bool:
+        return bound > self._best[0] + _slack(bound)
 
-    def _explore(self, low: Floats, high: Floats, gap: float) -> tuple[float, int, float] | None:
+    def _explore(self, low: Floats, high: Floats) -> tuple[float, int, float] | None:
         """The node's bound, and the area and price to split it at. None if it is settled."""
         market, area = self._market, self._areas.of_offer
         cost = self._admit(low, high)
@@ -73,7 +73,7 @@ class LeastPayment:
             if (values := market.lp.minimise(*costs)) is None:
                 return None
             award_mw = market.award_mw.value(values) * self._chosen
-            if self._rules_out(bound := float(cost @ award_mw), gap):
+            if self._rules_out(bound := float(cost @ award_mw)):
                 return None
             prices = self._areas.prices(market.price, award_mw)
             self._consider(prices, award_mw)

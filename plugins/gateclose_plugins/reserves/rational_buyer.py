@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from pydantic import Field
 
 from gateclose.plugin import Bools, CaseArrays, Day, Floats, Notice, Procurement, ReserveRule, hookimpl
 from gateclose_plugins._corrections import CorrectionOptions
-from gateclose_plugins._notices import SOME_MW, in_periods
+from gateclose_plugins._notices import SOME_MW, in_periods, periods_of
 from gateclose_plugins.reserves._after_energy import (
     NETWORK_LIMITS,
     OWN_LIMITS,
@@ -26,8 +25,8 @@ from gateclose_plugins.reserves._least_payment import LeastPayment, PriceAreas
 
 
 class RationalBuyerOptions(CorrectionOptions):
-    payment_gap: float = Field(0, ge=0, lt=1)
-    """Stop once each period's payment is proven to be within this part of the least."""
+    payment_nodes: int = Field(3000, ge=1)
+    """The most price ranges to try for one period and direction."""
 
 
 def buy_at_least_payment(day: Day, options: RationalBuyerOptions) -> Procurement:
@@ -41,27 +40,29 @@ def buy_at_least_payment(day: Day, options: RationalBuyerOptions) -> Procurement
         shortage_mw = _shortages(markets)
 
     offers, counts = arrays.reserve_offers, _counts_towards(arrays, substitution)
-    award_mw, premium, unproven = np.zeros(offers.mw.shape), np.zeros(shortage_mw.shape), set()
+    award_mw, premium, excess = np.zeros(offers.mw.shape), np.zeros(shortage_mw.shape), np.zeros(arrays.periods)
     unit_price = np.zeros((len(arrays.units.names), len(arrays.products.names), arrays.periods))
     for t, market in enumerate(markets):
         market.lp.limit(market.shortage_mw, 0, shortage_mw[:, t])
         floor = market.shortage_price * (shortage_mw[:, t] > SOME_MW)
-        areas, deadline = (
-            _areas(arrays, market, floor),
-            time.monotonic() + (options.time_limit_s or np.inf) / len(markets),
-        )
+        areas = _areas(arrays, market, floor)
         for chosen in _separate_markets(arrays, counts):
             search = LeastPayment(market, areas, chosen)
-            award_mw[:, t] += search.awards(options.payment_gap, deadline)
-            unproven |= set() if search.is_proven else {t + 1}
+            award_mw[:, t] += search.awards(options.payment_nodes)
+            excess[t] += search.excess * arrays.period_hours
         paid = areas.prices(market.price, award_mw[:, t])[areas.of_offer]
         unit_price[offers.unit, offers.product, t] = paid
         premium[:, t] = _premiums(arrays, market, counts, np.where(award_mw[:, t] > SOME_MW / 2, paid, np.inf), floor)
 
-    message = f"the time limit stopped the search for the least payment {in_periods(sorted(unproven))}"
-    notices = [Notice(message, "time_limit", {"periods": sorted(unproven)})] * bool(unproven)
     dispatch = replace(dispatch, reserve_mw=award_mw, reserve_shortage_mw=shortage_mw)
-    return procurement(day, dispatch, (premium, unit_price), substitution, *notices)
+    return procurement(day, dispatch, (premium, unit_price), substitution, *_unproven(excess))
+
+
+def _unproven(excess: Floats) -> Iterator[Notice]:
+    if found := periods_of(excess >= 0.005):
+        message = f"the search reached payment_nodes {in_periods(found)}"
+        message += f", so the payment may be up to {excess.sum():,.2f} above the least"
+        yield Notice(message, "unproven", {"periods": found, "amount": round(float(excess.sum()), 2)})
 
 
 def _shortages(markets: list[Period]) -> Floats:
