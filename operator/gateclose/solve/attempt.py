@@ -33,7 +33,9 @@ _MOSTLY_RAMPS = 0.05
 _LEAST_WORKING_GAP = 1e-4
 # Our tree proves a good schedule several times sooner than HiGHS, whose own cuts do better on a poor one. It gets
 # this many times the work of the root, or the lesser figure while the schedule is more than a few gaps from the bound.
-_TREE_WORK, _TREE_WORK_WHEN_FAR, _FAR_IN_GAPS = 12, 3, 5
+_TREE_WORK, _TREE_WORK_WHEN_FAR, _FAR_IN_GAPS = 10, 3, 5
+# It earns this much more as it closes its nodes, so that a tree that is getting on is not thrown away.
+_TREE_WORK_TO_FINISH = 200
 # A schedule that takes off all but this part of the distance to the bound fixes enough by price to start again.
 _RESTART = 0.4
 
@@ -93,16 +95,17 @@ class Attempt:
     def _grow_trees(self, root: WarmLp, cutters: list[RoundingCuts]) -> None:
         work_done = 0
 
-        def may_go_on(work: int) -> bool:
+        def may_go_on(work: int, part_done: float = 0) -> bool:
             near = within_gap(self._cost, self._bound, _FAR_IN_GAPS * max(self._gap, _LEAST_WORKING_GAP))
-            return not self._is_over and work < root.work * (_TREE_WORK if near else _TREE_WORK_WHEN_FAR)
+            allowed = (_TREE_WORK if near else _TREE_WORK_WHEN_FAR) + _TREE_WORK_TO_FINISH * part_done
+            return not self._is_over and work < root.work * allowed
 
         while may_go_on(work_done):
-            room, (lp, ruled_out) = max(self._target - root.objective, 0), self._below_target(root)
+            room, (lp, ruled_out) = self._room(root), self._below_target(root)
             if lp is None:
                 return
             tree = Tree(lp, cutters, self._sizes)
-            while may_go_on(work_done + tree.work) and max(self._target - root.objective, 0) >= _RESTART * room:
+            while may_go_on(work_done + tree.work, tree.part_done) and self._room(root) >= _RESTART * room:
                 self._offer(tree.step(self._target))
                 # "No schedule at all" is left for HiGHS to confirm.
                 if (bound := min(tree.bound, ruled_out, self._cost)) < math.inf:
@@ -130,6 +133,9 @@ class Attempt:
         """A bound that would just prove the gap."""
         return self._cost - 0.999 * self._gap * abs(self._cost) if self._cost < math.inf else math.inf
 
+    def _room(self, root: WarmLp) -> float:
+        return max(self._target - root.objective, 0)
+
     def _priced_bounds(self, root: WarmLp, most_extra: float) -> tuple[Floats, Floats]:
         """Fix each integer column that costs more than `most_extra` to move, unless the best schedule moves it."""
         reduced, integer = root.reduced_costs(), self._model.program.integer
@@ -142,7 +148,7 @@ class Attempt:
 
     def _below_target(self, root: WarmLp) -> tuple[WarmLp | None, float]:
         """The LP without what its prices rule out, and the least that any schedule so left out would cost."""
-        lower, upper = self._priced_bounds(root, max(self._target - root.objective, 0) + 1e-6)
+        lower, upper = self._priced_bounds(root, self._room(root) + 1e-6)
         fixed = (lower > root.lower) | (upper < root.upper)
         ruled_out = root.objective + abs(root.reduced_costs()[fixed]).min(initial=math.inf)
         return root.narrowed(lower, upper), ruled_out

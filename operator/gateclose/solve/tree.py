@@ -34,6 +34,8 @@ class _Node:
     """Of the integer columns, as is `upper`."""
     upper: Floats
     rounding: _Rounding | None = None
+    share: float = 1
+    """Of the whole tree, if each split with two live sides halves it."""
 
 
 class Tree:
@@ -54,6 +56,10 @@ class Tree:
         return min([self._least_closed, *(node.bound for node in self._open)])
 
     @property
+    def part_done(self) -> float:
+        return 1 - sum(node.share for node in self._open)
+
+    @property
     def work(self) -> int:
         return self._lp.work
 
@@ -67,7 +73,9 @@ class Tree:
         bound = node.bound if node.bound >= target else self._solve(node, target)
         values = self._lp.values[self._columns]
         if bound < target and (values - np.floor(values + WHOLE) > WHOLE).any():
-            self._open[-1:] = self._children(replace(node, bound=bound), values, target)
+            children = self._children(replace(node, bound=bound), values, target)
+            live = max(sum(child.bound < target for child in children), 1)
+            self._open[-1:] = [replace(child, share=node.share / live * (child.bound < target)) for child in children]
             return None
         self._open.pop()
         self._least_closed = min(self._least_closed, bound)
