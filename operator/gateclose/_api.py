@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -126,6 +127,25 @@ class Run:
         frame = pd.DataFrame(folder.read_table(self._files, name), columns=list(TABLES[name]))
         kinds = {int: "Int64" if name == "ledger" else "int64", float: "float64"}
         return frame.astype({column: kinds[kind] for column, kind in TABLES[name].items() if kind in kinds})
+
+    def transfer_price(self, sources: str | Mapping[str, float], sinks: str | Mapping[str, float]) -> pd.DataFrame:
+        """By period: the price of sending a MWh from the sources to the sinks, and its parts.
+
+        Each end is one bus, or several with their shares. Shares are scaled to sum to 1.
+        """
+        prices = self.prices.set_index(["bus", "period"])
+        buses = set(prices.index.get_level_values("bus"))
+
+        def mean(end: str | Mapping[str, float]) -> pd.DataFrame:
+            shares = {str(bus): share for bus, share in end.items()} if isinstance(end, Mapping) else {str(end): 1}
+            for bus in sorted(shares.keys() - buses):
+                raise InputError(f"the run has no price at bus {bus!r}; {suggest(bus, buses)}")
+            if not 0 < (whole := sum(shares.values())) < math.inf or min(shares.values()) < 0:
+                raise InputError(f"the shares {shares} should be finite and not negative, with at least one above 0")
+            weights = prices.index.get_level_values("bus").map(lambda bus: shares.get(bus, 0) / whole)
+            return prices.mul(weights.to_numpy(), axis=0).groupby("period").sum()
+
+        return (mean(sinks) - mean(sources)).reset_index()
 
     def audit(self) -> AuditReport:
         """Check the run from its files alone."""

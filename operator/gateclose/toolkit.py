@@ -1,7 +1,10 @@
 """The optimiser and the power flow, for authors of rules that make or change a schedule."""
 
-from gateclose.grid.ac import ac_power_flow, rough_losses
+from gateclose.grid.ac import ac_power_flow, bus_admittance, rough_losses
+from gateclose.grid.islands import find_islands
+from gateclose.grid.loss_factors import loss_factors, split_prices
 from gateclose.grid.outages import splitting_lines
+from gateclose.grid.reactive import reactive_output
 from gateclose.model.build import Model
 from gateclose.model.frozen import ReserveProgram, reserve_programs
 from gateclose.model.linear import Columns, Linear
@@ -24,8 +27,13 @@ __all__ = [
     "ReserveProgram",
     "Solution",
     "ac_power_flow",
+    "bus_admittance",
+    "find_islands",
+    "loss_factors",
+    "reactive_output",
     "reserve_programs",
     "rough_losses",
     "solve",
+    "split_prices",
     "splitting_lines",
 ]

@@ -10,6 +10,7 @@ from gateclose.plugin import Bools, CaseArrays, Dispatch, Notice, OutagePrice
 from gateclose.toolkit import Solution, splitting_lines
 
 SOME_MW = 1e-6
+NO_RESISTANCE = Notice("no line has resistance, so there are no losses")
 
 
 def periods_of(flags: Bools) -> list[int]:
@@ -43,6 +44,16 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
         yield Notice(f"{message}, {in_periods(periods)}", "shortage", {"periods": periods})
     if used.products is None:
         yield from reserve_shortages(arrays, dispatch)
+
+
+def ac_assumptions(arrays: CaseArrays) -> Iterator[Notice]:
+    """What stands in for the data that an AC study needs and the case does not give."""
+    if not arrays.lines.r.any():
+        yield NO_RESISTANCE
+    if not arrays.demands.mvar.any():
+        yield Notice("no demand has mvar, so all are taken to draw no reactive power", "assumed")
+    if np.isinf(arrays.units.q_min).all() and np.isinf(arrays.units.q_max).all():
+        yield Notice("no unit has q_min or q_max, so running units give any reactive power that is needed", "assumed")
 
 
 def reserve_shortages(arrays: CaseArrays, dispatch: Dispatch) -> Iterator[Notice]:

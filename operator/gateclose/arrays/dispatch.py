@@ -35,6 +35,8 @@ class Dispatch(Bundle):
     """By requirement."""
     link_mw: Floats
     ac: AcState | None = None
-    """The power flow behind this schedule. Without one, flows are DC and lossless."""
+    """The power flow behind this schedule. Without one, flows are DC."""
+    line_loss_mw: Floats | None = None
+    """By line, if the DC flows have losses. Half is taken at each end."""
     _transfer_mw: Floats | None = None
     """By border, if it was cleared by zones."""

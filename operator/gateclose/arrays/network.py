@@ -18,6 +18,8 @@ class Buses(Bundle):
     names: tuple[str, ...]
     shunt_mw: Floats
     shunt_mvar: Floats
+    v_min: Floats
+    v_max: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class Lines(Links):
     tap: Floats
     shift_rad: Floats
     emergency_limit: Floats
+    angle_min_rad: Floats
+    angle_max_rad: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,8 @@ def bus_arrays(case: Case) -> Buses:
         names=tuple(bus.bus for bus in buses),
         shunt_mw=floats([bus.shunt_mw for bus in buses], 0),
         shunt_mvar=floats([bus.shunt_mvar for bus in buses], 0),
+        v_min=floats([bus.v_min for bus in buses], 0),
+        v_max=floats([bus.v_max for bus in buses], 0),
     )
 
 
@@ -93,7 +99,8 @@ def line_arrays(case: Case, bus_index: Mapping[str, int]) -> Lines:
     r, x, b, tap, shift_deg = np.array([(n.r, n.x, n.b, n.tap, n.shift_deg) for n in lines], float).reshape(-1, 5).T
     emergency = floats([n.limit if n.emergency_limit is None else n.emergency_limit for n in lines], np.inf)
     names = tuple(line.line for line in lines)
-    return Lines(names, *_ends(lines, bus_index), r, x, b, tap, np.radians(shift_deg), emergency)
+    angles = floats([n.angle_min_deg for n in lines], -np.inf), floats([n.angle_max_deg for n in lines], np.inf)
+    return Lines(names, *_ends(lines, bus_index), r, x, b, tap, np.radians(shift_deg), emergency, *np.radians(angles))
 
 
 def interface_arrays(case: Case, lines: Lines, links: Links, unit_names: Sequence[str]) -> Interfaces:

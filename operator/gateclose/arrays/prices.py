@@ -38,6 +38,8 @@ class Prices(Bundle):
     """Per MWh, by bus. Its energy part is what `congestion` and `loss` leave."""
     congestion: Floats | None = None
     loss: Floats | None = None
+    loss_factor: Floats | None = None
+    """By bus: the marginal losses of an injection there. The `loss` part is minus this, times the energy part."""
     line: Floats | None = None
     """The saving from one more MW of limit, as are `link` and `interface`."""
     link: Floats | None = None

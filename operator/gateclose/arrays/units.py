@@ -42,6 +42,8 @@ class Units(Bundle):
     """By the number of periods since a stop within the day."""
     first_start_cost: Floats
     """By period, for a unit that has been off since before the day."""
+    q_min: Floats
+    q_max: Floats
 
     def startup_costs(self, on: Bools) -> Floats:
         """The cost of each start in a commitment, by unit and period."""
@@ -86,6 +88,8 @@ def unit_arrays(case: Case, bus_index: Mapping[str, int]) -> Units:
         held_periods=in_periods(np.where(initially_on, column("min_up_h"), column("min_down_h")) - abs(initial_h)),
         restart_cost=_tier_costs(case, units, elapsed_h),
         first_start_cost=_tier_costs(case, units, elapsed_h + np.maximum(-initial_h, 0)[:, None]),
+        q_min=column("q_min", -np.inf),
+        q_max=column("q_max"),
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from gateclose._errors import InputError, PluginError
-from gateclose.audit import integrity, money, network, outages, reserves, resources
+from gateclose.audit import ac, integrity, money, network, outages, price_parts, reserves, resources
 from gateclose.audit.findings import AuditReport, Finding
 from gateclose.audit.published import PublishedDay
 from gateclose.market.registry import Registry, blame
@@ -21,7 +21,10 @@ _CORE: dict[str, Check] = {
     "ledger.parties": money.check_parties,
     "ledger.operator": money.check_operator_accounts,
     "summary.totals": money.check_summary,
+    "prices.parts": price_parts.check_parts,
+    "surplus.parts": price_parts.check_surplus_parts,
     "power.balance": network.check_balance,
+    "power.reactive": ac.check_reactive_balance,
     "demand.served": resources.check_demand,
     "units.limits": resources.check_unit_limits,
     "units.ramps": resources.check_ramps,
@@ -32,6 +35,7 @@ _CORE: dict[str, Check] = {
     "lines.flows": network.check_flows,
     "lines.limits": network.check_line_limits,
     "lines.outages": outages.check_outages,
+    "ac.limits": ac.check_ac_limits,
 }
 
 

@@ -48,6 +48,7 @@ def check_tables(day: PublishedDay) -> Iterator[Finding]:
         "bus": {bus.bus for bus in case.buses},
         "line": {*lines, *(row.interface for row in case.interfaces)},
         "outage": set(lines),
+        "right": {leg.right for leg in case.rights},
         **{end: {bus.zone for bus in case.buses} for end in ("from_zone", "to_zone")},
         "product": {product.product for product in case.products},
         "event": {stage.event for stage in day.stages()},
@@ -58,11 +59,14 @@ def check_tables(day: PublishedDay) -> Iterator[Finding]:
         for column in names.keys() & columns.keys():
             for name in sorted({row[column] for row in day.rows(table)} - names[column] - blank):
                 yield Finding("tables.complete", f"{table}.csv", f"the day has no {column} {name!r}")
+    promised = any("reactive" in stage.result["enforces"] for stage in day.stages("clearing")[-1:])
+    is_ac = promised or day.rows("reactive")
     listings = {"dispatch": "unit", "served": "demand", "flows": "line", "prices": "bus", "voltages": "bus"}
-    for table, column in listings.items():
+    for table, column in (listings | {"reactive": "unit"}).items():
         counts = Counter((row[column], row["period"]) for row in day.rows(table))
-        optional = table == "voltages" or (table == "prices" and not day.stages("pricing"))
-        for name in sorted(map(str, names[column])) if counts or not optional else ():
+        optional = {"prices": not day.stages("pricing"), "voltages": not is_ac, "reactive": not promised}.get(table)
+        listed = {unit.unit for unit in case.units} if table == "reactive" else names[column]
+        for name in sorted(map(str, listed)) if counts or not optional else ():
             for period in (period for period in periods if counts[name, period] != 1):
                 message = f"{column} {name} should have one row for period {period}"
                 yield Finding("tables.complete", f"{table}.csv", message, 1, counts[name, period])

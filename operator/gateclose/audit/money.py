@@ -75,7 +75,7 @@ def check_summary(day: PublishedDay) -> Iterator[Finding]:
         "uplift": (received(("unit", "storage"), "uplift"), 0.004),
         "surplus": (paid - earned, 0.004),
         "bid_cost": (sum(costs), 0.00501 + sum(slack)),
-        "losses_mwh": (lost * hours if day.rows("voltages") else 0, rounding),
+        "losses_mwh": (lost * hours if day.has_losses else 0, rounding),
         "shortage_mwh": (sum(row["shortage_mw"] for row in day.rows("served")) * hours, rounding),
     }
     for key, (expected, allowed) in totals.items():

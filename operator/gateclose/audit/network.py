@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from gateclose.audit.ac import line_powers
 from gateclose.audit.findings import Finding
-from gateclose.audit.power_flow import mw_per_rad
+from gateclose.audit.power_flow import mw_per_rad, spanning_forest
 from gateclose.audit.published import PublishedDay
 from gateclose.case import rows
 from gateclose.case.case import by_period
 
 _TOLERANCE_MW = 1e-3
+# A row of flows.csv, a column, what it should hold by period, and the slack in that.
+Expected = tuple[str, str, np.ndarray, float]
 
 
 def check_balance(day: PublishedDay) -> Iterator[Finding]:
     """Power balances in the system, in each island and at each bus."""
     surplus = _bus_surplus(day)
     islands = defaultdict(list)
-    for bus, root, _ in _spanning_forest(day):
+    for bus, root in day.reference_of.items():
         islands[root].append(bus)
     allowed = _TOLERANCE_MW + 1e-6 * (len(day.rows("dispatch")) + len(day.rows("served"))) / day.case.periods
     for t in range(day.case.periods):
@@ -43,24 +45,36 @@ def check_balance(day: PublishedDay) -> Iterator[Finding]:
 
 def check_flows(day: PublishedDay) -> Iterator[Finding]:
     """DC flows come from one set of angles, AC flows from the published voltages, and interfaces from their terms."""
-    mw = day.series("flows", "mw", "line")
-    for name, expected, allowed in (*(_ac_flows(day) if day.rows("voltages") else _dc_flows(day)), *_interfaces(day)):
-        for t in (t for t, flow in enumerate(mw[name]) if abs(flow - expected[t]) > _TOLERANCE_MW + allowed):
-            message = "the flow does not follow from the network"
-            yield Finding("lines.flows", _row(name, t), message, float(expected[t]), mw[name][t])
+    words = {"mw": "flow", "loss_mw": "loss", "mva": "MVA"}
+    published = {column: day.series("flows", column, "line") for column in words}
+    lossless = ((link.link, "loss_mw", np.zeros(day.case.periods), 0) for link in day.case.links)
+    for name, column, expected, slack in (
+        *(_ac_flows if day.voltages else _dc_flows)(day),
+        *lossless,
+        *_interfaces(day),
+    ):
+        found = published[column][name]
+        for t in np.flatnonzero(abs(expected - found) > _TOLERANCE_MW + slack).tolist():
+            message = f"the {words[column]} does not follow from the network"
+            yield Finding("lines.flows", _row(name, t), message, float(expected[t]), found[t])
+
+
+def middle_flows(day: PublishedDay) -> dict[str, np.ndarray]:
+    mw, loss = day.series("flows", "mw", "line"), day.series("flows", "loss_mw", "line")
+    return {name: np.array(mw[name]) - np.array(loss[name]) / 2 for name in mw}
 
 
 def check_line_limits(day: PublishedDay) -> Iterator[Finding]:
     """Lines, links and interfaces are within their limits, and imported reserve takes room on its tie line."""
     case = day.case
     mw, loss = day.series("flows", "mw", "line"), day.series("flows", "loss_mw", "line")
-    imported = day.imported_reserve
+    imported, mva = day.imported_reserve, day.series("flows", "mva", "line")
     loadings: list[tuple[str, int, float | None, float]] = []
     branches = [(line.line, line.limit) for line in _lines(day)] + [(link.link, link.limit) for link in case.links]
     for name, limit in branches:
         for t, flow in enumerate(mw[name]):
             loading = max(flow + imported[name, True, t], loss[name][t] - flow + imported[name, False, t])
-            loadings.append((name, t, limit, loading))
+            loadings.append((name, t, limit, max(loading, mva[name][t] * (case.settings.ac_limit == "mva"))))
     for name, limits in by_period(case.interfaces, lambda row: row.interface, case.periods).items():
         loadings += [(name, t, row.limit, mw[name][t]) for t, found in enumerate(limits) for row in found]
     for name, t, limit, loading in loadings:
@@ -90,59 +104,38 @@ def _bus_surplus(day: PublishedDay) -> dict[str, np.ndarray]:
     return surplus
 
 
-def _spanning_forest(day: PublishedDay) -> Iterator[tuple[str, str, rows.Line | None]]:
-    """Each bus, with its island's first bus and the line by which it is reached from one listed before."""
-    touching = defaultdict(list)
-    for line in _lines(day):
-        touching[line.from_bus].append((line.to_bus, line))
-        touching[line.to_bus].append((line.from_bus, line))
-    seen: set[str] = set()
-    for root in sorted(bus.bus for bus in day.case.buses):
-        queue: list[tuple[str, rows.Line | None]] = [(root, None)]
-        for bus, reached_by in queue:
-            if bus not in seen:
-                seen.add(bus)
-                queue += touching[bus]
-                yield bus, root, reached_by
-
-
-def _dc_flows(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
-    settings, mw = day.case.settings, day.series("flows", "mw", "line")
-
+def _dc_flows(day: PublishedDay) -> Iterator[Expected]:
+    """With losses, the DC flow is that at a line's middle, and the line loses r times its square."""
+    settings, mw = day.case.settings, middle_flows(day)
     angle, error = {}, {}
-    for bus, _, line in _spanning_forest(day):
+    for bus, _, line in spanning_forest(day.case):
         angle[bus], error[bus] = np.zeros(day.case.periods), 0.0
         if line:
-            drop = np.array(mw[line.line]) / mw_per_rad(line, settings) + math.radians(line.shift_deg)
+            drop = mw[line.line] / mw_per_rad(line, settings) + math.radians(line.shift_deg)
             parent, sign = (line.from_bus, -1) if bus == line.to_bus else (line.to_bus, 1)
             angle[bus], error[bus] = angle[parent] + sign * drop, error[parent] + 1e-6 / abs(mw_per_rad(line, settings))
     for line in _lines(day):
         across = angle[line.from_bus] - angle[line.to_bus] - math.radians(line.shift_deg)
-        yield (
-            line.line,
-            mw_per_rad(line, settings) * across,
-            abs(mw_per_rad(line, settings)) * (error[line.from_bus] + error[line.to_bus]),
-        )
+        loss = line.r * mw[line.line] ** 2 / settings.base_mva * day.has_losses
+        slack = abs(mw_per_rad(line, settings)) * (error[line.from_bus] + error[line.to_bus])
+        yield line.line, "mw", mw_per_rad(line, settings) * across + loss / 2, slack
+        yield line.line, "loss_mw", loss, 0
 
 
-def _ac_flows(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
-    size, angle = day.series("voltages", "voltage_pu", "bus"), day.series("voltages", "angle_deg", "bus")
-    voltage, base_mva = (
-        {bus: np.array(size[bus]) * np.exp(1j * np.radians(angle[bus])) for bus in size},
-        day.case.settings.base_mva,
-    )
-    for line in _lines(day):
-        inner = voltage[line.from_bus] / cmath.rect(line.tap, math.radians(line.shift_deg))
-        current = (inner - voltage[line.to_bus]) / complex(line.r, line.x)
-        yield line.line, (inner * current.conjugate()).real * base_mva, 2e-6 * base_mva / abs(complex(line.r, line.x))
+def _ac_flows(day: PublishedDay) -> Iterator[Expected]:
+    for line, at_from, at_to, slack in line_powers(day):
+        yield line.line, "mw", at_from.real, slack
+        yield line.line, "loss_mw", (at_from + at_to).real, 2 * slack
+        if day.rows("reactive"):
+            yield line.line, "mva", np.maximum(abs(at_from), abs(at_to)), slack
 
 
-def _interfaces(day: PublishedDay) -> Iterator[tuple[str, np.ndarray, float]]:
+def _interfaces(day: PublishedDay) -> Iterator[Expected]:
     mw, output = day.series("flows", "mw", "line"), day.series("dispatch", "mw", "unit")
     for name in dict.fromkeys(row.interface for row in day.case.interfaces):
         terms = [term for term in day.case.interface_terms if term.interface == name]
         parts = [term.coefficient * np.array(mw[term.line] if term.line else output[term.unit]) for term in terms]
-        yield name, sum(parts, np.zeros(day.case.periods)), 1e-6 * sum(abs(term.coefficient) for term in terms)
+        yield name, "mw", sum(parts, np.zeros(day.case.periods)), 1e-6 * sum(abs(term.coefficient) for term in terms)
 
 
 def _row(line: str, t: int) -> str:

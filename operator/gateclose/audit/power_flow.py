@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,22 @@ def mw_per_rad(line: rows.Line, settings: rows.Settings) -> float:
     return settings.base_mva * (line.x / (line.r**2 + line.x**2) if series else 1 / (line.x * line.tap))
 
 
+def spanning_forest(case: Case) -> Iterator[tuple[str, str, rows.Line | None]]:
+    """Each bus, with its island's reference bus and the line by which it is reached from one listed before."""
+    touching = defaultdict(list)
+    for line in (line for line in case.lines if line.in_service):
+        touching[line.from_bus].append((line.to_bus, line))
+        touching[line.to_bus].append((line.from_bus, line))
+    seen: set[str] = set()
+    for root in sorted((bus.bus for bus in case.buses), key=lambda bus: (bus != case.settings.reference_bus, bus)):
+        queue: list[tuple[str, rows.Line | None]] = [(root, None)]
+        for bus, reached_by in queue:
+            if bus not in seen:
+                seen.add(bus)
+                queue += touching[bus]
+                yield bus, root, reached_by
+
+
 class PlainGrid:
     """Arrays are by bus or by line in service, in the case's order, and by period."""
 
@@ -25,7 +42,7 @@ class PlainGrid:
         from scipy.sparse.csgraph import connected_components
 
         self.lines = [line for line in case.lines if line.in_service]
-        self._periods, bus = case.periods, {row.bus: index for index, row in enumerate(case.buses)}
+        bus = {row.bus: index for index, row in enumerate(case.buses)}
         ends = np.array([bus[end] for line in self.lines for end in (line.from_bus, line.to_bus)], dtype=int)
         places = np.arange(len(ends)) // 2, ends
         self._incidence = coo_array(
@@ -35,11 +52,14 @@ class PlainGrid:
         self._stiffness = np.array([mw_per_rad(line, case.settings) for line in self.lines])
         self._shift = np.array([math.radians(line.shift_deg) for line in self.lines])
 
-    def injection(self, flow_mw: Mapping[str, Sequence[float]]) -> NDArray[np.float64]:
-        """What these flows carry away from each bus."""
-        return np.asarray(
-            self._incidence.T @ np.array([flow_mw[n.line] for n in self.lines]).reshape(-1, self._periods)
-        )
+    def after_losing(self, lost: int, flow_mw: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        """The other lines take over that line's flow as DC flows would. None if its loss splits an island."""
+        one_mw = np.outer(self._incidence[[lost]].toarray(), [1, 0])
+        if (carried := self.flows(one_mw, without=self.lines[lost].line)) is None:
+            return None
+        after: NDArray[np.float64] = flow_mw + np.outer(carried[:, 0] - carried[:, 1], flow_mw[lost])
+        after[lost] = 0
+        return after
 
     def flows(self, injection: NDArray[np.float64], without: str | None = None) -> NDArray[np.float64] | None:
         """None if the loss of that line splits an island."""

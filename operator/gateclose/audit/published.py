@@ -11,11 +11,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateclose._errors import InputError
 from gateclose.audit.findings import Finding
 from gateclose.audit.offers import UnitOffer
-from gateclose.audit.power_flow import PlainGrid
+from gateclose.audit.power_flow import PlainGrid, spanning_forest
 from gateclose.case.case import by_period
 from gateclose.case.draft import CaseData
 from gateclose.case.rows import SYSTEM
@@ -150,6 +151,22 @@ class PublishedDay:
             if unit.tie_line and award["product"] in upward:
                 imported[unit.tie_line, unit.bus == starts[unit.tie_line], award["period"] - 1] += award["mw"]
         return imported
+
+    @cached_property
+    def voltages(self) -> dict[str, NDArray[np.complex128]]:
+        """By bus and period, in per unit. Empty unless the schedule has an AC state."""
+        size, angle = self.series("voltages", "voltage_pu", "bus"), self.series("voltages", "angle_deg", "bus")
+        return {bus: np.array(size[bus]) * np.exp(1j * np.radians(angle[bus])) for bus in size}
+
+    @cached_property
+    def has_losses(self) -> bool:
+        """Whether the schedule has an AC state, or DC flows that lose power."""
+        return bool(self.rows("voltages")) or any(row["loss_mw"] for row in self.rows("flows"))
+
+    @cached_property
+    def reference_of(self) -> dict[str, str]:
+        """By bus: the reference bus of its island."""
+        return {bus: root for bus, root, _ in spanning_forest(self.case)}
 
     def members(self, region: str) -> set[str]:
         """The units whose reserve counts in a region. An import's counts at the far end of its tie line."""

@@ -33,6 +33,7 @@ def say_summary(summary: dict[str, Any], day: Day) -> None:
             f"{served_mwh:,.1f} MWh served" + "".join(f", {mwh:,.1f} MWh {what}" for mwh, what in extras if mwh),
         ),
         *_prices(day, currency),
+        *_surplus(summary, currency),
         ("Clearing", f"{proof}{stopped}"),
         ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}{', with the later stages' * bool(day.adjustments)}"),
     ]
@@ -50,6 +51,12 @@ def _prices(day: Day, currency: str) -> list[tuple[str, str]]:
     if price.min().round(2) < price.max().round(2) and served.any():
         text += f"; {(price[day.arrays.demands.bus] * served).sum() / served.sum():,.2f} weighted by demand"
     return [("Prices", text), *([("Congested", binding)] if (binding := congested(day)) else [])]
+
+
+def _surplus(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
+    rent, losses = summary["congestion_rent"], summary["over_collected_losses"]
+    text = f"{rent:,.2f}{currency} of congestion rent, and {losses:,.2f} over-collected for losses"
+    return [("Surplus", text)] if losses else []
 
 
 def _say_money(day: Day) -> None:

@@ -11,13 +11,14 @@ from gateclose._errors import ClearingError, first_few
 from gateclose.arrays.base import Bools, Floats, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.dispatch import AcState, Dispatch
+from gateclose.grid.branches import MW, AcBranches, Complexes, power_at
 from gateclose.grid.dc import DcGrid
-from gateclose.grid.islands import Islands, find_islands
+from gateclose.grid.islands import find_islands
+from gateclose.grid.reactive import assumed_sources
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Complexes = NDArray[np.complex128]
 _TOLERANCE_PU = 1e-9
 _MOST_ITERATIONS = 30
 
@@ -32,16 +33,15 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
 
     buses, periods, base_mva = len(arrays.buses.names), arrays.periods, arrays.case.settings.base_mva
     reference = np.zeros((buses, periods), dtype=bool)
-    islands = find_islands(arrays)
-    reference[islands.reference_bus] = True
-    held, v_set = _held_voltages(arrays, islands, dispatch.on)
+    reference[find_islands(arrays).reference_bus] = True
+    held, v_set = held_voltages(arrays, dispatch.on)
     wanted = (arrays.injection(dispatch) - 1j * sum_by(arrays.demands.bus, arrays.demands.mvar, buses)) / base_mva
     if dispatch.ac is None:
         magnitude, angle = v_set, np.zeros((buses, periods))
     else:
         magnitude, angle = np.where(held, v_set, dispatch.ac.voltage_pu), dispatch.ac.angle_rad.copy()
 
-    admittance = kron(_bus_admittance(arrays), eye_array(periods), format="csr")
+    admittance = kron(bus_admittance(arrays), eye_array(periods), format="csr")
     free_angle, free_magnitude = np.flatnonzero(~reference), np.flatnonzero(~held)
     least = np.full((buses, periods), np.inf)
     for _ in range(_MOST_ITERATIONS):
@@ -49,7 +49,7 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
         mismatch = (voltage * np.conj(admittance @ voltage)).reshape(buses, periods) - wanted
         error = np.maximum(abs(mismatch.real) * ~reference, abs(mismatch.imag) * ~held)
         if error.max() < _TOLERANCE_PU:
-            return _state(arrays, magnitude, angle), mismatch.real * reference * base_mva
+            return ac_state(arrays, magnitude, angle), mismatch.real * reference * base_mva
         least = np.where(error.max(axis=0) < least.max(axis=0), error, least)
         residual = np.concatenate([mismatch.real.flat[free_angle], mismatch.imag.flat[free_magnitude]])
         step = _newton_step(admittance, voltage, free_angle, free_magnitude, residual)
@@ -69,32 +69,22 @@ def rough_losses(arrays: CaseArrays, dispatch: Dispatch) -> Floats:
     return sum_by(reference, by_line, len(arrays.buses.names))
 
 
-def _held_voltages(arrays: CaseArrays, islands: Islands, on: Bools) -> tuple[Bools, Floats]:
+def held_voltages(arrays: CaseArrays, on: Bools) -> tuple[Bools, Floats]:
     """Where running units at one bus disagree, the highest `v_set` holds."""
     by_name = {unit.unit: unit.v_set for unit in arrays.case.units}
     v_set = np.zeros((len(arrays.buses.names), arrays.periods))
     np.maximum.at(v_set, arrays.units.bus, on * np.array([[by_name[name]] for name in arrays.units.names]))
-    held = v_set > 0
-    held[islands.reference_bus] |= sum_by(islands.of_bus, v_set, len(islands.reference_bus)) == 0
-    return held, np.where(v_set > 0, v_set, 1.0)
+    return (v_set > 0) | assumed_sources(arrays, on), np.where(v_set > 0, v_set, 1.0)
 
 
-def _line_admittances(arrays: CaseArrays) -> tuple[Complexes, Complexes, Complexes, Complexes]:
-    """The pi model with an ideal transformer at the from-end: from-from, from-to, to-from and to-to."""
-    lines = arrays.lines
-    series: Complexes = 1 / (lines.r + 1j * lines.x).astype(np.complex128)
-    own = series + 0.5j * lines.b
-    ratio = lines.tap * np.exp(1j * lines.shift_rad)
-    return own / abs(ratio) ** 2, -series / np.conj(ratio), -series / ratio, own
-
-
-def _bus_admittance(arrays: CaseArrays) -> csr_array[np.complex128]:
+def bus_admittance(arrays: CaseArrays) -> csr_array[np.complex128]:
+    """In per unit, shunts included."""
     from scipy.sparse import coo_array
 
-    start, end, bus = arrays.lines.from_bus, arrays.lines.to_bus, np.arange(len(arrays.buses.names))
-    shunt = (arrays.buses.shunt_mw + 1j * arrays.buses.shunt_mvar) / arrays.case.settings.base_mva
-    places = np.concatenate([start, start, end, end, bus]), np.concatenate([start, end, start, end, bus])
-    return coo_array((np.concatenate([*_line_admittances(arrays), shunt]), places)).tocsr()
+    branches, buses = AcBranches(arrays), len(arrays.buses.names)
+    start, end = branches.start, branches.end
+    places = np.concatenate([start, start, end, end]), np.concatenate([start, end, start, end])
+    return coo_array((branches.admittance.ravel() / arrays.case.settings.base_mva, places), (buses, buses)).tocsr()
 
 
 def _newton_step(
@@ -120,17 +110,9 @@ def _newton_step(
     return step if np.isfinite(step).all() else None
 
 
-def _state(arrays: CaseArrays, magnitude: Floats, angle: Floats) -> AcState:
-    voltage = magnitude * np.exp(1j * angle)
-    start, end = voltage[arrays.lines.from_bus], voltage[arrays.lines.to_bus]
-    from_from, from_to, to_from, to_to = (y[:, None] for y in _line_admittances(arrays))
-    base_mva = arrays.case.settings.base_mva
-    return AcState(
-        voltage_pu=magnitude,
-        angle_rad=angle,
-        from_mw=(start * np.conj(from_from * start + from_to * end)).real * base_mva,
-        to_mw=(end * np.conj(to_from * start + to_to * end)).real * base_mva,
-    )
+def ac_state(arrays: CaseArrays, magnitude: Floats, angle: Floats) -> AcState:
+    from_mw, to_mw = power_at(AcBranches(arrays), angle, magnitude).value[MW, : len(arrays.lines.names)]
+    return AcState(voltage_pu=magnitude, angle_rad=angle, from_mw=from_mw, to_mw=to_mw)
 
 
 def _not_converged(arrays: CaseArrays, mismatch_mva: Floats) -> ClearingError:

@@ -13,17 +13,21 @@ from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.grid.islands import find_islands
 
 
+def mw_per_rad(arrays: CaseArrays) -> Floats:
+    lines, settings = arrays.lines, arrays.case.settings
+    per_unit = lines.x / (lines.r**2 + lines.x**2) if settings.dc_susceptance == "series" else 1 / (lines.x * lines.tap)
+    return settings.base_mva * per_unit
+
+
 class DcGrid:
     """flow[l] = susceptance[l] * (angle[from] - angle[to] - shift[l])   (MW)"""
 
     def __init__(self, arrays: CaseArrays) -> None:
         self.islands = find_islands(arrays)
-        self._lines = lines = arrays.lines
+        self._lines = arrays.lines
         self._buses = len(arrays.buses.names)
         self._shunt_mw = arrays.buses.shunt_mw[:, None]
-        series = arrays.case.settings.dc_susceptance == "series"
-        per_unit = lines.x / (lines.r**2 + lines.x**2) if series else 1 / (lines.x * lines.tap)
-        self._susceptance = arrays.case.settings.base_mva * per_unit[:, None]
+        self._susceptance = mw_per_rad(arrays)[:, None]
         self._free = np.setdiff1d(np.arange(self._buses), self.islands.reference_bus)
 
     def flows(self, injection_mw: Floats) -> Floats:

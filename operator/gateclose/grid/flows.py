@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Bundle, Floats
+from gateclose.arrays.base import Bundle, Floats, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.dispatch import Dispatch
+from gateclose.grid.branches import MVA_SQUARED, AcBranches, power_at
 from gateclose.grid.dc import DcGrid
 
 
@@ -20,15 +21,44 @@ class Flows(Bundle):
     kinds: tuple[str, ...]
     mw: Floats
     loss_mw: Floats
+    mva: Floats
+    """At a line's busier end under an AC state, and otherwise 0."""
     limit: Floats
     loading_mw: Floats
-    """What the limit applies to: the larger end of a line in either direction, and an interface's signed sum."""
+    """What the limit applies to: the larger end of a line in either direction, and an interface's signed sum.
+    Under an AC state a line's is in MVA, unless the case says MW."""
+
+
+def dc_flows(arrays: CaseArrays, dispatch: Dispatch) -> Floats:
+    """At the middle of each line."""
+    injection = arrays.injection(dispatch)
+    if dispatch.line_loss_mw is not None:
+        injection = injection - at_line_ends(arrays, dispatch.line_loss_mw)
+    return DcGrid(arrays).flows(injection)
+
+
+def at_line_ends(arrays: CaseArrays, by_line: Floats) -> Floats:
+    """By bus: half of each of its lines' values."""
+    lines, buses = arrays.lines, len(arrays.buses.names)
+    return (sum_by(lines.from_bus, by_line, buses) + sum_by(lines.to_bus, by_line, buses)) / 2
 
 
 def flows(arrays: CaseArrays, dispatch: Dispatch) -> Flows:
     lines, links, interfaces, ac = arrays.lines, arrays.links, arrays.interfaces, dispatch.ac
-    line_mw = DcGrid(arrays).flows(arrays.injection(dispatch)) if ac is None else ac.from_mw
-    far_end_mw = -line_mw if ac is None else ac.to_mw
+    if ac is None:
+        middle_mw, half_loss_mw = (
+            dc_flows(arrays, dispatch),
+            0 if dispatch.line_loss_mw is None else dispatch.line_loss_mw / 2,
+        )
+        line_mw, far_end_mw, mva = half_loss_mw + middle_mw, half_loss_mw - middle_mw, np.zeros(middle_mw.shape)
+    else:
+        squared = power_at(AcBranches(arrays), ac.angle_rad, ac.voltage_pu).value[MVA_SQUARED, : len(lines.names)]
+        line_mw, far_end_mw, mva = ac.from_mw, ac.to_mw, np.sqrt(squared.max(axis=0))
+    in_mva = ac is not None and arrays.case.settings.ac_limit == "mva"
+    line_loading, others = (
+        mva if in_mva else np.maximum(abs(line_mw), abs(far_end_mw)),
+        len(links.names) + len(interfaces.names),
+    )
     interface_mw = (
         interfaces.line_weight @ line_mw
         + interfaces.link_weight @ dispatch.link_mw
@@ -39,7 +69,8 @@ def flows(arrays: CaseArrays, dispatch: Dispatch) -> Flows:
         names=(*lines.names, *links.names, *interfaces.names),
         kinds=("line",) * len(lines.names) + ("link",) * len(links.names) + ("interface",) * len(interfaces.names),
         mw=np.concatenate([line_mw, dispatch.link_mw, interface_mw]),
-        loss_mw=np.pad(line_mw + far_end_mw, ((0, len(links.names) + len(interfaces.names)), (0, 0))),
+        loss_mw=np.pad(line_mw + far_end_mw, ((0, others), (0, 0))),
+        mva=np.pad(mva, ((0, others), (0, 0))),
         limit=np.concatenate([branch_limit, interfaces.limit]),
-        loading_mw=np.concatenate([np.maximum(abs(line_mw), abs(far_end_mw)), abs(dispatch.link_mw), interface_mw]),
+        loading_mw=np.concatenate([line_loading, abs(dispatch.link_mw), interface_mw]),
     )

@@ -49,7 +49,7 @@ def check_outcome(outcome: object, expected: type[Outcome], day: Day) -> None:
         _check_arrays(outcome, Procurement, day.arrays)
     if isinstance(outcome, Amendment):
         _expect(outcome.case, Case, "Amendment.case")
-        if day._clearing is not None:
+        if day._clearing or day.commitment:
             raise PluginError("the case cannot be amended once the market has cleared")
 
 
@@ -86,8 +86,8 @@ def _check_arrays(bundle: Dispatch | AcState | Prices | Procurement, kind: type,
         ("reserve_mw",): (len(arrays.reserve_offers.unit),),
         ("reserve_shortage_mw", "requirement", "requirement_price"): (len(arrays.requirements.regions),),
         ("link_mw", "link"): (len(arrays.links.names),),
-        ("bus", "congestion", "loss", "voltage_pu", "angle_rad"): (len(arrays.buses.names),),
-        ("line", "from_mw", "to_mw"): (len(arrays.lines.names),),
+        ("bus", "congestion", "loss", "loss_factor", "voltage_pu", "angle_rad"): (len(arrays.buses.names),),
+        ("line", "from_mw", "to_mw", "line_loss_mw"): (len(arrays.lines.names),),
         ("interface",): (len(arrays.interfaces.names),),
     }
     shapes = {name: (*axis, arrays.periods) for names, axis in axes.items() for name in names}

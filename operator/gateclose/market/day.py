@@ -14,6 +14,7 @@ from gateclose._errors import PluginError
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
+from gateclose.arrays.surplus import SurplusParts, split_surplus
 from gateclose.case.case import Case
 from gateclose.market.ledger import Account, Charge, Entry, Posting, shared
 from gateclose.market.outcomes import Clearing, Procurement
@@ -51,6 +52,8 @@ class Day:
     """Every stage of the day's schedule in order, those still to come too."""
     enforced: frozenset[str] = frozenset()
     """The limits that the schedule as it now stands is promised to keep."""
+    commitment: Clearing | None = None
+    """The result of the `commitment` stage, if there has been one. The clearing after it takes its statuses."""
     _clearing: Clearing | None = None
     _procurement: Procurement | None = None
     _prices: Prices | None = None
@@ -75,6 +78,11 @@ class Day:
     def prices(self) -> Prices:
         prices = _needed(self._prices, "prices")
         return self._procurement._applied_to(prices) if self._procurement else prices
+
+    @property
+    def surplus_parts(self) -> SurplusParts:
+        """Where the surplus on the cleared energy comes from."""
+        return split_surplus(self.arrays, self.clearing.dispatch, self.prices)
 
     def substitution(self, rule: str) -> Mapping[str, tuple[str, ...]]:
         """Ask the named substitution rule which products count towards each product's requirement."""

@@ -86,12 +86,22 @@ def priced(
 
 
 def shared(
-    amount: Decimal, accounts: Sequence[Account], charge: Charge, weights: Iterable[float], detail: str = ""
+    amount: Decimal,
+    accounts: Sequence[Account],
+    charge: Charge,
+    weights: Iterable[float],
+    detail: str = "",
+    *,
+    signed: bool = False,
 ) -> list[Posting]:
-    """`amount` shared by the positive weights, to the cent, by largest remainder. Nothing, if there are none."""
-    lines = [line for line in zip(accounts, map(_micro, weights), strict=True) if line[1] > 0]
+    """`amount` shared by the positive weights, to the cent, by largest remainder. Nothing, if there are none.
+
+    If `signed`, a negative weight takes a negative share, and the sum of the weights must be positive.
+    """
+    weighted = zip(accounts, map(_micro, weights), strict=True)
+    lines = [(account, weight) for account, weight in weighted if weight > 0 or (signed and weight)]
     whole, sign = int(abs(amount) * 100), -1 if amount < 0 else 1
-    if not lines or not whole:
+    if not whole or sum(weight for _, weight in lines) <= 0:
         return []
     amounts = _largest_remainder([whole * weight for _, weight in lines], sum(weight for _, weight in lines), whole)
     return [

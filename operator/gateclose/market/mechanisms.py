@@ -28,9 +28,10 @@ if TYPE_CHECKING:
     from gateclose.audit.findings import Finding
     from gateclose.audit.published import PublishedDay
 
-Limit = Literal["balance", "islands", "units", "ramps", "minimum_times", "storage", "reserves", "lines", "outages"]
-LIMITS: tuple[Limit, ...] = tuple(limit for limit in get_args(Limit) if limit != "outages")
-"""The limits of the intact system. N-1 security, `outages`, is promised apart."""
+_UsualLimit = Literal["balance", "islands", "units", "ramps", "minimum_times", "storage", "reserves", "lines"]
+Limit = Literal[_UsualLimit, "outages", "voltages", "reactive", "angles"]
+LIMITS: tuple[Limit, ...] = get_args(_UsualLimit)
+"""The limits of the intact DC system. N-1 security, `outages`, and the three limits of AC are promised apart."""
 
 
 class Options(BaseModel):

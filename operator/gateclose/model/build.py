@@ -9,6 +9,7 @@ from gateclose.arrays.dispatch import Dispatch
 from gateclose.model.commitment import add_commitment, add_minimum_times, add_startup_costs
 from gateclose.model.linear import Linear
 from gateclose.model.loads import add_loads
+from gateclose.model.lossy_network import LossyNetwork
 from gateclose.model.margins import add_reserve_margin, add_spare_capacity
 from gateclose.model.network import Network
 from gateclose.model.output import add_output, add_ramps
@@ -49,7 +50,9 @@ class Model:
         add_ramps(program, problem, commitment, output.above_floor_mw, reserves.ramping_mw)
         self._needs = add_requirements(program, problem, reserves.mw)
         self._loads = loads = add_loads(program, problem)
-        self._network = Network(program, problem, output.mw, reserves.upward_mw, loads.withdrawal_mw)
+        self._network = (LossyNetwork if problem._has_losses else Network)(
+            program, problem, output.mw, reserves.upward_mw, loads.withdrawal_mw
+        )
         if problem.margin:
             add_spare_capacity(self)
         if problem.reserve_margin and problem.held is None:
@@ -67,7 +70,7 @@ class Model:
         def read(expression: Linear) -> Floats:
             return np.round(expression.value(values), 10) + 0.0
 
-        return Dispatch(
+        dispatch = Dispatch(
             on=self.on.value(values) > 0.5,
             mw=read(self.output_mw),
             storage_mw=read(self.storage_mw),
@@ -78,3 +81,4 @@ class Model:
             link_mw=read(self.link_mw),
             _transfer_mw=read(self._network.transfers.mw) if self._network.transfers else None,
         )
+        return self._network.with_state(dispatch, values) if isinstance(self._network, LossyNetwork) else dispatch

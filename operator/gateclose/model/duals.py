@@ -2,55 +2,73 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gateclose.arrays.base import Floats
 from gateclose.arrays.prices import OutagePrice, Prices, TransferPrice
+from gateclose.grid.loss_factors import loss_factors
 from gateclose.model.build import Model
+from gateclose.model.lossy_network import LossyNetwork
 from gateclose.model.security import Security
 from gateclose.model.transfers import Transfers
 
 
 def shadow_prices(model: Model, row_duals: Floats, values: Floats) -> Prices:
-    """price[b] = the balance dual of its island + sum over limits of dual * sensitivity[b]"""
-    arrays, network, needs, rows = model.problem.arrays, model._network, model._needs, model.program._rows
+    arrays, network = model.problem.arrays, model._network
     duals = row_duals / arrays.period_hours
     line, interface, tie = (r.dual(duals) for r in (network.line_limit, network.interface_limit, network.tie_limit))
-    on_flows = line + arrays.interfaces.line_weight.T @ interface + network.tie_weight.T @ tie
-    outages: tuple[OutagePrice, ...] = ()
-    if security := network.security:
-        outage = security.rows.dual(duals)
-        on_flows = on_flows + security.weights(*security.pairs).T @ outage
-        outages = _binding_outages(model, security, abs(outage), values)
-    congestion = network.grid.sensitivity(on_flows) if on_flows.any() else np.zeros(network.injection.shape)
-    bus = network.balance.dual(duals)[network.island] + congestion
+    security, transfers = network.security, network.transfers
+    if isinstance(network, LossyNetwork):
+        prices, line = _with_losses(model, network.balance.dual(duals), values), abs(line).sum(axis=0)
+    elif transfers:
+        bus, islands = network.balance.dual(duals)[network.island], network.grid.islands
+        prices = Prices(bus=bus, congestion=bus - bus[islands.reference_bus[islands.of_bus]])
+    else:
+        on_flows = line + arrays.interfaces.line_weight.T @ interface + network.tie_weight.T @ tie
+        if security:
+            on_flows = on_flows + security.weights(*security.pairs).T @ security.rows.dual(duals)
+        # price[b] = the balance dual of its island + sum over limits of dual * sensitivity[b]
+        congestion = network.grid.sensitivity(on_flows) if on_flows.any() else np.zeros(network.injection.shape)
+        prices = Prices(bus=network.balance.dual(duals)[network.island] + congestion, congestion=congestion)
 
-    link_worth = bus[arrays.links.to_bus] - bus[arrays.links.from_bus] + arrays.interfaces.link_weight.T @ interface
-    transfers: tuple[TransferPrice, ...] = ()
-    if network.transfers:
-        islands = network.grid.islands
-        congestion, link_worth = bus - bus[islands.reference_bus[islands.of_bus]], np.zeros_like(link_worth)
-        transfers = _transfers(model, network.transfers, network.balance.dual(duals), values)
+    link_worth = prices.bus[arrays.links.to_bus] - prices.bus[arrays.links.from_bus]
     tie_charge = np.zeros(arrays.units.p_max.shape)
     tie_charge[network.ties] = -tie[network.tie_of_unit]
+    return replace(
+        _with_reserves(prices, model, duals),
+        line=abs(line) - abs(network.tie_weight).T @ tie,
+        link=abs(link_worth + arrays.interfaces.link_weight.T @ interface) * (transfers is None),
+        interface=-interface,
+        tie_charge=tie_charge,
+        outages=_binding_outages(model, security, abs(security.rows.dual(duals)), values) if security else (),
+        transfers=_transfers(model, transfers, network.balance.dual(duals), values) if transfers else (),
+    )
+
+
+def _with_losses(model: Model, bus: Floats, values: Floats) -> Prices:
+    """price[b] = energy - energy * loss factor[b] + what every binding limit adds"""
+    islands = model._network.grid.islands
+    energy, factor = (
+        bus[islands.reference_bus[islands.of_bus]],
+        loss_factors(model.problem.arrays, model._dispatch(values)),
+    )
+    return Prices(bus=bus, loss=-energy * factor, congestion=bus - energy * (1 - factor), loss_factor=factor)
+
+
+def _with_reserves(prices: Prices, model: Model, duals: Floats) -> Prices:
+    products, needs, rows = model.problem.arrays.products, model._needs, model.program._rows
     need = needs.rows.dual(duals)
     headroom, ramp_headroom, ramp, footroom = (
         -rows[name].dual(duals)[:, None] for name in ("headroom", "ramp_headroom", "ramp_up", "footroom")
     )
-    untimed = np.isinf(arrays.products.response_min)[:, None]
-    upward_cost = headroom + untimed * (ramp_headroom + ramp)
-    return Prices(
-        bus=bus,
-        congestion=congestion,
-        line=abs(line) - abs(network.tie_weight).T @ tie,
-        link=abs(link_worth),
-        interface=-interface,
+    upward_cost = headroom + np.isinf(products.response_min)[:, None] * (ramp_headroom + ramp)
+    return replace(
+        prices,
         requirement=needs.includes.T @ need,
         reserve=np.einsum("rup,rt->upt", needs.accepts, need),
-        opportunity_cost=np.where(arrays.products.upward[:, None], upward_cost, footroom),
-        tie_charge=tie_charge,
-        outages=outages,
-        transfers=transfers,
+        opportunity_cost=np.where(products.upward[:, None], upward_cost, footroom),
     )
 
 

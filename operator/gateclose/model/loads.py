@@ -81,8 +81,8 @@ def _add_storage(program: Program, problem: Problem) -> Stored:
     storage_discharges[s, t]:   discharge[t] <= discharge_mw * (1 - charging[t])
     """
     stores, hours, period = problem.arrays.storage, problem.arrays.period_hours, np.arange(problem.arrays.periods)
-    if problem.held is not None:
-        return Stored(*(Columns.fixed(np.maximum(sign * problem.held.storage_mw, 0)) for sign in (-1, 1)))
+    if (plan_mw := problem.storage_mw if problem.held is None else problem.held.storage_mw) is not None:
+        return Stored(*(Columns.fixed(np.maximum(sign * plan_mw, 0)) for sign in (-1, 1)))
     all_day = np.ones(len(period))
     charge = program.add_columns("charge", np.outer(stores.charge_mw, all_day))
     discharge = program.add_columns("discharge", np.outer(stores.discharge_mw, all_day))

@@ -20,7 +20,7 @@ _NEGLIGIBLE_FACTOR = 1e-11
 class Network:
     def __init__(self, program: Program, problem: Problem, output: Linear, reserve: Linear, load: Linear) -> None:
         """`output` and upward `reserve` are by unit, and `load` by bus."""
-        self._program, self._arrays = program, problem.arrays
+        self._program, self._problem, self._arrays = program, problem, problem.arrays
         arrays, buses = problem.arrays, len(problem.arrays.buses.names)
         self.grid = DcGrid(arrays)
         self.island = np.zeros(buses, np.intp) if problem.network == "none" else self.grid.islands.of_bus
@@ -37,13 +37,17 @@ class Network:
         self.watched: list[tuple[Floats, float, float]] = []
         """For each flow that has rows: its shift factors, its MW with no injection, and its limit."""
 
-        limited = problem.network == "dc"
+        limited = problem.network == "dc" or problem._has_losses
         self.interface_limit = self._add_interface_limits(output, limited)
         self.tie_limit = self._add_tie_limits(reserve, limited)
-        self.line_limit = program.add_rows("line_limit", Linear.of(np.zeros((len(arrays.lines.names), arrays.periods))))
         self.security = Security(arrays, self._limit_flows) if limited and problem.secure else None
-        if self.security or (limited and np.isfinite(arrays.lines.limit).any()):
-            program.add_lazy_rows(self._add_violated_limits)
+        self.line_limit = self._add_line_limits(limited)
+
+    def _add_line_limits(self, limited: bool) -> Rows:
+        limit = self._arrays.lines.limit
+        if self.security or (limited and np.isfinite(limit).any()):
+            self._program.add_lazy_rows(self._add_violated_limits)
+        return self._program.add_rows("line_limit", Linear.of(np.zeros((len(limit), self._arrays.periods))))
 
     def flows(self, values: Floats) -> Floats:
         return self.grid.flows(self.injection.value(values))
@@ -83,7 +87,7 @@ class Network:
             flow, limit = self.transfers.mw[path] * sense[:, None], self.transfers.limit[path]
         else:
             self.tie_weight[np.arange(len(keys)), path] = sense
-            flow, limit = self._weighted_flows(self.tie_weight), arrays.lines.limit[path]
+            flow, limit = self._flows_sent(self.tie_weight), arrays.lines.limit[path]
         used = flow + reserve[self.ties].sum_by(self.tie_of_unit, len(keys))
         return self._program.add_rows("tie_limit", used, upper=limit[:, None])
 
@@ -104,6 +108,10 @@ class Network:
         self.watched += zip(factors, unforced_mw[:, 0].tolist(), limit[:, 0].tolist(), strict=True)
         return self._program._append_rows(self.injection.combined(factors) + unforced_mw, -limit, limit, where)
 
+    def _flows_sent(self, line_weights: Floats) -> Linear:
+        """Into a line at its from-end where the weight is 1, and at its to-end where it is -1."""
+        return self._weighted_flows(line_weights)
+
     def _weighted_flows(self, line_weights: Floats) -> Linear:
         if not line_weights.any():
             return Linear.of(np.zeros((len(line_weights), self._arrays.periods)))
@@ -119,7 +127,7 @@ class Network:
 
 def _add_links(program: Program, problem: Problem) -> tuple[Columns, Columns]:
     """A column each way, so that among equally cheap schedules the one with least flow can be chosen."""
-    in_use = problem.network in ("dc", "islands")
+    in_use = problem.network not in ("zonal", "none")
     most = np.outer(problem.arrays.links.limit * in_use, np.ones(problem.arrays.periods))
     if problem.held is not None and problem.network == "islands":
         forward, backward = (np.maximum(sign * problem.held.link_mw, 0) for sign in (1, -1))

@@ -31,12 +31,13 @@ class Problem:
     """Per hour at that least output, by unit and period."""
     must_be_on: Bools
     may_be_on: Bools
-    network: Literal["dc", "islands", "zonal", "none"] = "dc"
-    """`islands` balances each island, and `zonal` each zone. Both leave out the limits of lines and interfaces."""
+    network: Literal["dc", "lossy_dc", "ac", "islands", "zonal", "none"] = "dc"
+    """`islands` balances each island, and `zonal` each zone. Both leave out the limits of lines and interfaces.
+    `lossy_dc` and `ac` are not linear, so they are solved to a local optimum, with no proven bound."""
     transfer_share: float = 1
     """Under `zonal`: the part of the limits of the lines between two zones that trade may use."""
     secure: bool = False
-    """Under `dc`: whether the loss of any one line, short of splitting an island, must keep to emergency limits."""
+    """With line limits: whether the loss of any one line that splits no island must keep to emergency limits."""
     substitution: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each reserve product, the products that count towards its requirement. By default, itself."""
     products: Collection[str] | None = None
@@ -54,16 +55,22 @@ class Problem:
     held: Dispatch | None = None
     """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, its links too.
     With a `shortage_price`, more of its fixed demand may go unserved. Any `products` are bought anew."""
+    storage_mw: Floats | None = None
+    """A plan for storage to keep, by store and period."""
     demand_response: Curves | None = None
     """With `held`, by demand: offers to take less, which supply power as a unit does. Below 0 MW, it takes more."""
     extensions: tuple[Callable[[Model], None], ...] = ()
     """Each is called with every model built, to add columns, rows or costs of its own."""
 
     def __post_init__(self) -> None:
-        if self.network not in ("dc", "islands", "zonal", "none"):
-            raise ValueError(f"network should be dc, islands, zonal or none, not {self.network!r}")
+        if self.network not in ("dc", "lossy_dc", "ac", "islands", "zonal", "none"):
+            raise ValueError(f"network should be dc, lossy_dc, ac, islands, zonal or none, not {self.network!r}")
         if unknown := set(self.products or ()) - set(self.arrays.products.names):
             raise ValueError(f"the case has no product {min(unknown)!r}")
+
+    @property
+    def _has_losses(self) -> bool:
+        return self.network in ("lossy_dc", "ac")
 
     @property
     def _bought(self) -> Bools:

@@ -20,10 +20,29 @@ TABLES: dict[str, dict[str, type]] = {
     },
     "served": {"period": int, "demand": str, "mw": float, "shortage_mw": float},
     "prices": {"period": int, "bus": str, "price": float, "energy": float, "congestion": float, "loss": float},
-    "flows": {"period": int, "line": str, "mw": float, "limit": float, "shadow_price": float, "loss_mw": float},
+    "flows": {
+        "period": int,
+        "line": str,
+        "mw": float,
+        "limit": float,
+        "shadow_price": float,
+        "loss_mw": float,
+        "mva": float,
+    },
     "outages": {"period": int, "outage": str, "line": str, "mw": float, "limit": float, "shadow_price": float},
     "transfers": {"period": int, "from_zone": str, "to_zone": str, "mw": float, "limit": float, "shadow_price": float},
     "voltages": {"period": int, "bus": str, "voltage_pu": float, "angle_deg": float},
+    "reactive": {"period": int, "unit": str, "mvar": float},
+    "right_prices": {
+        "period": int,
+        "right": str,
+        "mw": float,
+        "price": float,
+        "energy": float,
+        "congestion": float,
+        "loss": float,
+    },
+    "surplus": {"period": int, "congestion_rent": float, "over_collected_losses": float, "shunt_cost": float},
     "reserves": {
         "period": int,
         "unit": str,
@@ -57,8 +76,8 @@ TABLES: dict[str, dict[str, type]] = {
     },
 }
 # Folders of format 1 may lack these tables, and these columns, which then read as 0.
-MAY_BE_ABSENT = {"outages", "transfers"}
-ZERO_IF_ABSENT = {"adjustments": ("shed_mw",)}
+MAY_BE_ABSENT = {"outages", "transfers", "reactive", "right_prices", "surplus"}
+ZERO_IF_ABSENT = {"adjustments": ("shed_mw",), "flows": ("mva",)}
 MAY_BE_BLANK = {
     ("flows", "limit"),
     ("transfers", "limit"),

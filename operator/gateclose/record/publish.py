@@ -39,7 +39,8 @@ def publish(timeline: Timeline) -> dict[str, bytes]:
 def _summary(timeline: Timeline) -> dict[str, Any]:
     day, settings = timeline.day, timeline.case.settings
     arrays, clearing, dispatch = day.arrays, day.clearing, day.dispatch
-    lost_mw = (arrays.injection(dispatch) - arrays.buses.shunt_mw[:, None]).sum() if dispatch.ac else 0.0
+    lossy, parts = dispatch.ac or dispatch.line_loss_mw is not None, day._prices and day.surplus_parts
+    lost_mw = (arrays.injection(dispatch) - arrays.buses.shunt_mw[:, None]).sum() if lossy else 0.0
     return {
         "format": FORMAT,
         "case": settings.name,
@@ -52,6 +53,8 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
         "gap": gap(clearing),
         "bid_cost": float(cents(arrays.offered_cost(dispatch).sum())),
         **{name: float(amount) for name, amount in _money(day).items()},
+        "congestion_rent": float(cents(parts.congestion_rent.sum())) if parts else 0.0,
+        "over_collected_losses": float(cents(parts.over_collected_losses.sum())) if parts else 0.0,
         "losses_mwh": _figure(lost_mw * arrays.period_hours),
         "shortage_mwh": _figure(dispatch.shortage_mw.sum() * arrays.period_hours),
     }

@@ -9,10 +9,12 @@ import numpy as np
 
 from gateclose.arrays.base import Bools, Floats
 from gateclose.arrays.prices import OutagePrice, Prices, TransferPrice
+from gateclose.case.case import by_period
 from gateclose.grid.flows import flows
+from gateclose.grid.reactive import reactive_output
 from gateclose.market.day import Day
 from gateclose.record.layout import TABLES
-from gateclose.record.text import escaped, six_places, to_csv
+from gateclose.record.text import decimals, escaped, to_csv
 
 Rows = Iterable[Iterable[object]]
 
@@ -29,6 +31,9 @@ def table_files(day: Day) -> dict[str, bytes]:
         "outages": _listed(prices.outages),
         "transfers": _listed(prices.transfers),
         "voltages": _voltages(day),
+        "reactive": _reactive(day),
+        "right_prices": _right_prices(day, prices) if day._prices else [],
+        "surplus": _surplus(day) if day._prices else [],
         "reserves": _reserves(day, prices),
         "reserve_prices": _reserve_prices(day, prices),
         "ledger": _ledger(day),
@@ -36,12 +41,14 @@ def table_files(day: Day) -> dict[str, bytes]:
     return {f"{name}.csv": to_csv(list(columns), rows[name]) for name, columns in TABLES.items()}
 
 
-def _by_period(labels: Sequence[Sequence[str]], values: Sequence[np.ndarray], where: Bools | None = None) -> Rows:
+def _by_period(
+    labels: Sequence[Sequence[str]], values: Sequence[np.ndarray], where: Bools | None = None, places: int = 6
+) -> Rows:
     """One row for each period and resource, from arrays by resource and period."""
     period, resource = np.nonzero((np.ones(values[0].shape, bool) if where is None else where).T)
     texts = (np.array([escaped(label) for label in names], dtype=object)[resource].tolist() for names in labels)
     chosen = (value[resource, period] for value in values)
-    cells = (six_places(value) if value.dtype.kind == "f" else value.astype(int).tolist() for value in chosen)
+    cells = (decimals(value, places) if value.dtype.kind == "f" else value.astype(int).tolist() for value in chosen)
     return zip((period + 1).tolist(), *texts, *cells, strict=True)
 
 
@@ -71,26 +78,56 @@ def _adjustments(day: Day) -> Iterator[Rows]:
 
 
 def _prices(day: Day, prices: Prices) -> Rows:
-    price, congestion, loss = (_or_zero(p, *prices.bus.shape) for p in (prices.bus, prices.congestion, prices.loss))
+    return _by_period([day.arrays.buses.names], _adding_up(*_parts(prices)))
+
+
+def _parts(prices: Prices) -> list[Floats]:
+    return [_or_zero(part, *prices.bus.shape) for part in (prices.bus, prices.congestion, prices.loss)]
+
+
+def _adding_up(price: Floats, congestion: Floats, loss: Floats) -> list[Floats]:
+    """A price and its energy, congestion and loss parts, which sum to it in their last decimal."""
     price, energy, loss = price.round(6), (price - congestion - loss).round(6), loss.round(6)
-    return _by_period([day.arrays.buses.names], [price, energy, price - energy - loss, loss])
+    return [price, energy, price - energy - loss, loss]
+
+
+def _right_prices(day: Day, prices: Prices) -> Rows:
+    rights = sorted(by_period(day.case.rights, lambda leg: leg.right, day.arrays.periods).items())
+    bus, parts = {name: index for index, name in enumerate(day.arrays.buses.names)}, np.array(_parts(prices))
+    mw, worth = np.zeros((len(rights), day.arrays.periods)), np.zeros((3, len(rights), day.arrays.periods))
+    for index, (_, periods) in enumerate(rights):
+        for t, legs in enumerate(periods):
+            mw[index, t] = sum(max(leg.mw, 0) for leg in legs)
+            worth[:, index, t] = sum(leg.mw * parts[:, bus[leg.bus], t] for leg in legs)
+    return _by_period([[name for name, _ in rights]], [mw, *_adding_up(*worth / np.where(mw, mw, 1))], mw > 0)
+
+
+def _surplus(day: Day) -> Rows:
+    parts = day.surplus_parts
+    return _by_period([], [parts.congestion_rent[None], parts.over_collected_losses[None], parts.shunt_cost[None]])
 
 
 def _flows(day: Day, prices: Prices) -> Rows:
     arrays, found = day.arrays, flows(day.arrays, day.dispatch)
     parts = (prices.line, arrays.lines), (prices.link, arrays.links), (prices.interface, arrays.interfaces)
     shadow = np.concatenate([_or_zero(price, len(table.names), arrays.periods) for price, table in parts])
-    return _by_period([found.names], [found.mw, found.limit, shadow, found.loss_mw])
+    return _by_period([found.names], [found.mw, found.limit, shadow, found.loss_mw, found.mva])
 
 
 def _listed(limits: Iterable[OutagePrice | TransferPrice]) -> Rows:
     for period, first, second, *figures in limits:
-        yield period, escaped(first), escaped(second), *six_places(np.array(figures))
+        yield period, escaped(first), escaped(second), *decimals(np.array(figures))
 
 
 def _voltages(day: Day) -> Rows:
+    """A short line turns a millionth of a per unit into a MVAr, so these keep more decimals."""
     ac = day.dispatch.ac
-    return [] if ac is None else _by_period([day.arrays.buses.names], [ac.voltage_pu, np.degrees(ac.angle_rad)])
+    return _by_period([day.arrays.buses.names], [ac.voltage_pu, np.degrees(ac.angle_rad)], places=12) if ac else []
+
+
+def _reactive(day: Day) -> Rows:
+    ac = day.dispatch.ac
+    return _by_period([day.arrays.units.names], [reactive_output(day.arrays, ac, day.dispatch.on)]) if ac else []
 
 
 def _reserves(day: Day, prices: Prices) -> Rows:

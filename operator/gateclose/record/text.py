@@ -22,9 +22,10 @@ def unescaped(text: str) -> str:
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 
-def six_places(values: Floats) -> list[str]:
+def decimals(values: Floats, places: int = 6) -> list[str]:
     """An infinite value, which stands for no limit, is blank."""
-    return ["" if abs(value) == np.inf else f"{value:.6f}" for value in (values.round(6) + 0.0).ravel().tolist()]
+    form = f"%.{places}f"
+    return ["" if abs(value) == np.inf else form % value for value in (values.round(places) + 0.0).ravel().tolist()]
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:

@@ -24,7 +24,15 @@ def representatives(problem: Problem) -> Ints:
     itself = np.arange(len(units.names))
     if problem.extensions or problem.held is not None:
         return itself
-    unseen = {"names", "owners", "initial_mw", "held_periods", *(["bus"] * (problem.network in ("zonal", "none")))}
+    unseen = {
+        "names",
+        "owners",
+        "initial_mw",
+        "held_periods",
+        "q_min",
+        "q_max",
+        *(["bus"] * (problem.network in ("zonal", "none"))),
+    }
     traits = [getattr(units, field.name) for field in fields(units) if field.name not in unseen]
     traits += [getattr(problem.supply, field.name) for field in fields(problem.supply)]
     traits += [problem.running_cost, problem.must_be_on, problem.may_be_on, arrays.tie_line]

@@ -29,6 +29,7 @@ class Search:
         self.best: Finished | None = None
         self.objective = math.inf
         self.bound = -math.inf
+        self.was_stopped = False
 
     @property
     def is_proven(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,9 +13,17 @@ from gateclose.arrays.base import Floats
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
 from gateclose.model.problem import Problem
-from gateclose.solve.diagnose import diagnose
+from gateclose.solve.diagnose import InfeasibleError, diagnose
+from gateclose.solve.dispatch import Finished
 from gateclose.solve.effort import Effort, OutOfTimeError, Watch
 from gateclose.solve.search import Search
+from gateclose.solve.with_losses import objective, solve_with_losses
+
+Status = Literal["optimal", "time_limit", "feasible"]
+
+
+class _OnlyWithinTolerancesError(ClearingError):
+    pass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,7 +35,7 @@ class Solution:
     objective: float
     bound: float | None
     """Proven: no schedule has a lower objective."""
-    status: Literal["optimal", "time_limit", "feasible"]
+    status: Status
     """`optimal` is within the gap that was asked for."""
     values: Mapping[str, Floats]
     """Of the columns that the problem's extensions added, by name."""
@@ -41,29 +50,60 @@ def solve(*problems: Problem, effort: Effort | None = None) -> Solution:
     """
     effort = effort or Effort()
     watch = Watch(effort.time_limit_s)
-    for problem in problems:
-        search, out_of_time = Search(problem, effort, watch), False
-        try:
-            search.run()
-        except OutOfTimeError:
-            out_of_time = True
-        if best := search.best:
-            model, program = best.model, best.model.program
-            return Solution(
-                problem=problem,
-                dispatch=best.dispatch,
-                shadow_prices=best.prices,
-                objective=search.objective,
-                bound=min(search.bound, search.objective) if math.isfinite(search.bound) else None,
-                status="optimal" if search.is_proven else "time_limit" if out_of_time else "feasible",
-                values={name: program._columns[name].value(best.values) for name in model._added_columns},
-                duals={name: program._rows[name].dual(best.duals) for name in model._added_rows},
-            )
-        if out_of_time:
-            raise ClearingError(f"no schedule was found within the time limit of {effort.time_limit_s:g} s; raise it")
-        if search.bound < math.inf and problem is problems[-1]:
-            raise ClearingError(
-                "the solver's schedules hold only within its tolerances; "
-                "look for a p_max that is millions of times the MW needed from that unit"
-            )
+    try:
+        for problem in problems[:-1]:
+            with suppress(InfeasibleError, _OnlyWithinTolerancesError):
+                if found := _solve(problem, effort, watch):
+                    return found
+        if found := _solve(problems[-1], effort, watch):
+            return found
+    except OutOfTimeError:
+        limit = f"{effort.time_limit_s:g} s"
+        raise ClearingError(f"no schedule was found within the time limit of {limit}; raise it") from None
     raise diagnose(problems[-1])
+
+
+def _solve(problem: Problem, effort: Effort, watch: Watch) -> Solution | None:
+    if problem._has_losses:
+
+        def lossless(linear: Problem, effort: Effort) -> Finished:
+            if best := _search(linear, effort, watch).best:
+                return best
+            raise diagnose(linear)
+
+        best = solve_with_losses(problem, effort, watch, lossless)
+        return _solution(problem, best, objective(best), None, "time_limit" if watch.seconds_left <= 0 else "feasible")
+    search = _search(problem, effort, watch)
+    bound = min(search.bound, search.objective) if math.isfinite(search.bound) else None
+    status: Status = "optimal" if search.is_proven else "time_limit" if search.was_stopped else "feasible"
+    return _solution(problem, search.best, search.objective, bound, status) if search.best else None
+
+
+def _search(problem: Problem, effort: Effort, watch: Watch) -> Search:
+    search = Search(problem, effort, watch)
+    try:
+        search.run()
+    except OutOfTimeError:
+        search.was_stopped = True
+        if search.best is None:
+            raise
+    if search.best is None and search.bound < math.inf:
+        raise _OnlyWithinTolerancesError(
+            "the solver's schedules hold only within its tolerances; "
+            "look for a p_max that is millions of times the MW needed from that unit"
+        )
+    return search
+
+
+def _solution(problem: Problem, best: Finished, objective: float, bound: float | None, status: Status) -> Solution:
+    model, program = best.model, best.model.program
+    return Solution(
+        problem=problem,
+        dispatch=best.dispatch,
+        shadow_prices=best.prices,
+        objective=objective,
+        bound=bound,
+        status=status,
+        values={name: program._columns[name].value(best.values) for name in model._added_columns},
+        duals={name: program._rows[name].dual(best.duals) for name in model._added_rows},
+    )

@@ -13,13 +13,11 @@ from gateclose._errors import first_few
 from gateclose.arrays.base import Floats
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.case.case import Case
-from gateclose.grid.flows import flows
 from gateclose.market.day import Day
 from gateclose.market.ledger import total
-from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
 from gateclose.timeline.schedule import Schedule
 
-_OVERLOAD_MW = 1e-4
 _UNCHANGED_MW = 5e-7
 
 
@@ -78,21 +76,8 @@ def price_range(prices: Floats) -> str:
     return f"{low:,.2f}" if low == high else f"{low:,.2f} to {high:,.2f}"
 
 
-def overloads(day: Day) -> list[Notice]:
-    found, notices = flows(day.arrays, day.dispatch), []
-    excess = found.loading_mw - found.limit
-    for index in np.flatnonzero((excess > _OVERLOAD_MW).any(axis=1)):
-        periods, worst = (np.flatnonzero(excess[index] > _OVERLOAD_MW) + 1).tolist(), excess[index].argmax()
-        message = (
-            f"{found.kinds[index]} {found.names[index]} is overloaded in period {first_few(periods)}: "
-            f"up to {found.loading_mw[index, worst]:,.2f} MW against {found.limit[index, worst]:g}"
-        )
-        notices.append(Notice(message, "line_overloaded", {"line": found.names[index], "periods": periods}))
-    return notices
-
-
 def _differ(one: Dispatch, other: Dispatch) -> bool:
-    arrays = (field.name for field in fields(Dispatch) if field.name not in ("ac", "_transfer_mw"))
+    arrays = (field.name for field in fields(Dispatch) if field.name not in ("ac", "line_loss_mw", "_transfer_mw"))
     moved = any((abs(getattr(one, name) * 1.0 - getattr(other, name)) > _UNCHANGED_MW).any() for name in arrays)
     return moved or one.ac is not other.ac
 

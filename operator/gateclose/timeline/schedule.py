@@ -1,4 +1,4 @@
-"""A schedule with its mechanisms found and its options checked. One whose parts do not fit is refused here."""
+"""A schedule with its mechanisms found and its options checked."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ from gateclose.case.clock import Clock
 from gateclose.case.draft import explain
 from gateclose.market.mechanisms import Options
 from gateclose.market.registry import Installed, Registry, blame
+from gateclose.timeline.fit import misfits
 from gateclose.timeline.schedule_files import FORMAT, Layers
 
 USUAL_TIMES = {
+    "commitment": "D-1 10:45",
     "clearing": "D-1 11:00",
     "pricing": "D-1 12:00",
     "reserves": "D-1 13:00",
@@ -45,6 +47,11 @@ class Step(Chosen):
     name: str
     stage: str
     at: str
+
+    @property
+    def commits(self) -> bool:
+        """Whether it is a clearing that only hands its commitment on."""
+        return self.stage == "commitment" and self.installed.kind == "clearing"
 
 
 @dataclass(frozen=True)
@@ -81,7 +88,7 @@ def resolve(layers: Layers, registry: Registry) -> Schedule:
     found = [resolver.step(name) for name in layers.tables if name != "bidding"]
     steps = sorted((step for step in found if step), key=lambda step: _time(step.at))
     if not resolver.problems:
-        resolver.check_fit(closes, steps)
+        resolver.problems += misfits(steps, closes, registry)
     if resolver.problems:
         raise InputError(resolver.problems, f"schedule {layers.name}")
     return Schedule(layers.name, layers.description, opens, closes, bid_rules, tuple(steps))
@@ -126,49 +133,22 @@ class _Resolver:
         usual = installed.mechanism.at if installed.kind == "stage" else USUAL_TIMES[stage]
         at = self._moment(f"{name}.at", keys.pop("at", usual), _WINDOW["closes"])
         fields, leftovers = installed.options.model_fields, self._layers.leftovers[name]
-        self._refuse_unknown(name, keys.keys() - leftovers, {*fields, "at", "rule", "stage", "enabled"})
+        handed_on = self._for_commitment()
+        if (name, stage) == ("commitment", "commitment"):
+            keys |= handed_on
+        unknown = keys.keys() - leftovers - (handed_on.keys() if name == "clearing" else set())
+        self._refuse_unknown(name, unknown, {*fields, "at", "rule", "stage", "enabled"})
         options = self._options(name, installed, {key: value for key, value in keys.items() if key in fields})
         return None if options is None else Step(installed, options, name, stage, at)
 
-    def check_fit(self, closes: str, steps: list[Step]) -> None:
-        given: dict[str, Step] = {}
-        booking: Step | None = None
-        settling: Step | None = None
-        for step in steps:
-            mechanism = step.installed.mechanism
-            for need in dict.fromkeys((*mechanism.always_needs, *mechanism.needs)):
-                if need == "bids" and _time(step.at) < _time(closes):
-                    self._report(f"{step.name}.at", f"{step.at} is before the gate closes, at {closes}; move one")
-                elif need != "bids" and need not in given:
-                    lack = f"{mechanism.name} needs {need!r}, which no earlier event gives"
-                    self._report(step.name, lack + self._givers(need))
-            gives = (*mechanism.always_gives, *mechanism.gives)
-            if settling and step.stage in ("pricing", "reserves", "redispatch", "losses"):
-                self._report(f"{step.name}.at", f"it would change what {settling.name} has settled; move it earlier")
-            elif booking and step.stage == "reserves":
-                self._report(f"{step.name}.at", f"reserves are bought once, and before {booking.name}; move it earlier")
-            settling = settling or (step if mechanism.kind == "settlement" else None)
-            if step.stage == "clearing":
-                if booking:
-                    self._report(f"{step.name}.at", f"the market cannot clear after {booking.name}; move it earlier")
-                # What an earlier clearing or its pricing gave does not describe this one.
-                given = {gift: giver for gift, giver in given.items() if giver.stage not in ("clearing", "pricing")}
-            elif mechanism.kind in ("reserves", "redispatch", "losses", "settlement"):
-                booking = booking or step
-                for gift in given.keys() & gives if mechanism.kind == "settlement" else ():
-                    self._report(step.name, f"{given[gift].name} already gives {gift!r}, so it would be paid twice")
-            given |= dict.fromkeys(gives, step)
-        if "dispatch" not in given:
-            self._report("clearing", 'the market never clears; add a [clearing] table, or extends = "nodal"')
-
-    def _givers(self, need: str) -> str:
-        names = [
-            f"{kind} rule {found.name}"
-            for kind in (*USUAL_TIMES, "stage")
-            for found in self._installed[kind].values()
-            if need in (*found.mechanism.always_gives, *found.mechanism.gives)
-        ]
-        return f"; put one of these before it: {', '.join(names)}" if names else ""
+    def _for_commitment(self) -> dict[str, Any]:
+        """A key of [clearing] serves [commitment] too, if its rule has the key and the table leaves it unset."""
+        tables = self._layers.tables
+        own, clearing = tables.get("commitment", {}), tables.get("clearing", {})
+        rule = self._installed["clearing"].get(str(own.get("rule")))
+        if rule is None or own.get("stage", "commitment") != "commitment" or own.get("enabled") is False:
+            return {}
+        return {key: value for key, value in clearing.items() if key in rule.options.model_fields and key not in own}
 
     def _mechanism(self, name: str, stage: str, keys: dict[str, Any]) -> Installed | None:
         if not self._has_rules(stage, keys):
@@ -176,7 +156,7 @@ class _Resolver:
                 choices = ["bidding", *USUAL_TIMES, *self._installed["stage"]]
                 self._report(name, f"there is no stage {stage!r}; {suggest(stage, choices)}")
             return self._installed["stage"].get(stage)
-        rule, rules = str(keys.pop("rule", "")), self._installed[stage]
+        rule, rules = str(keys.pop("rule", "")), self._installed["clearing" if stage == "commitment" else stage]
         if rule not in rules:
             fault = f"there is no {stage} rule {rule!r}" if rule else "is required"
             self._report(f"{name}.rule", f"{fault}; {suggest(rule, rules)}")
@@ -199,7 +179,9 @@ class _Resolver:
 
     def _refuse_unknown(self, table: str, keys: Collection[str], known: Collection[str]) -> None:
         for key in sorted(set(keys) - set(known)):
-            self._report(f"{table}.{key}", f"there is no such key; {suggest(key, known)}")
+            elsewhere = table == "clearing" and key in self._layers.tables.get("commitment", ())
+            advice = f"set commitment.{key}" if elsewhere else suggest(key, known)
+            self._report(f"{table}.{key}", f"there is no such key; {advice}")
 
     def _moment(self, place: str, text: object, instead: str) -> str:
         try:

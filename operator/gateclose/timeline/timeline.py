@@ -24,6 +24,7 @@ from gateclose.market.mechanisms import Limit
 from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
 from gateclose.market.registry import Registry, blame
 from gateclose.timeline import reports
+from gateclose.timeline.breaches import breaches
 from gateclose.timeline.journal import Journal
 from gateclose.timeline.schedule import USUAL_TIMES, Schedule, Step
 from gateclose.timeline.window import BidWindow
@@ -127,11 +128,10 @@ class Timeline:
             self.day, enforced=frozenset(enforces).union(() if data["changed_dispatch"] else before.enforced)
         )
         self.record("stage_finished", f"{step.name}: {message}", identity | data | {"enforces": sorted(enforces)})
-        moved = isinstance(outcome, Clearing | Correction)
+        moved = isinstance(outcome, Clearing | Correction) and not step.commits
         if isinstance(outcome, Procurement):
             moved = bool((outcome.dispatch.mw != before.dispatch.mw).any())
-        overloads = reports.overloads(self.day) if moved else []
-        for notice in (*outcome.notices, *overloads):
+        for notice in (*outcome.notices, *(breaches(self.day) if moved else ())):
             self.record(notice.kind, notice.message, {"event": step.name, **notice.data})
 
 
@@ -143,6 +143,8 @@ def _after(day: Day, step: Step, outcome: Outcome) -> Day:
     )
     day = replace(day, ledger=(*day.ledger, *entries))
     match outcome:
+        case Clearing() if step.commits:
+            return replace(day, commitment=outcome)
         case Clearing():
             return replace(day, _clearing=outcome, _prices=None, _procurement=None, adjustments=())
         case Pricing():

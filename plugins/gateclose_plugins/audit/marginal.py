@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cache
 
+import numpy as np
+
 from gateclose.plugin import AuditCheck, Finding, PlayedStage, PublishedDay, hookimpl
+from gateclose_plugins.audit._grid import Grid
 from gateclose_plugins.audit._totals import ROUNDING, Totals, reserve_neutrality
 
 
@@ -55,6 +58,24 @@ def check_congestion_rent(day: PublishedDay) -> Iterator[Finding]:
         yield from totals.findings("pricing.congestion_rent", "flows.csv", message, stage)
 
 
+def check_loss_parts(day: PublishedDay) -> Iterator[Finding]:
+    """The energy part is the price at the reference, and the loss part is minus that times the marginal losses."""
+    if (stage := _marginal_pricing(day)) is None:
+        return
+    grid, clearing = Grid(day), day.stages("clearing")[-1]
+    price, energy, loss = (grid.by_bus(day.series("prices", part, "bus")) for part in ("price", "energy", "loss"))
+    weights = grid.by_bus({stage.options.get("reference_bus"): [1.0] * day.case.periods})
+    if stage.options.get("reference") == "load_weighted":
+        weights = grid.load(day.served_after(clearing))
+    expected = {"energy": (grid.island_mean(price, weights), energy)}
+    if not any(later.result["changed_dispatch"] for later in day.stages()[day.stages().index(clearing) + 1 :]):
+        expected["loss"] = -energy * (grid.loss_factors(weights) if day.has_losses else 0), loss
+    for part, (due, found) in expected.items():
+        for bus, t in np.argwhere(abs(due - found) > 1e-4 + 1e-6 * abs(price).max(axis=0)).tolist():
+            record, message = f"prices.csv, bus {grid.buses[bus]}, period {t + 1}", f"the {part} part is wrong"
+            yield Finding("pricing.parts", record, message, float(due[bus, t]), float(found[bus, t]), str(stage))
+
+
 def _marginal_pricing(day: PublishedDay) -> PlayedStage | None:
     pricing = day.stages("pricing")[-1:]
     return pricing[0] if pricing and pricing[0].rule == "marginal" else None
@@ -65,10 +86,11 @@ def _flows_are_as_cleared(day: PublishedDay) -> bool:
     if not day.rows("adjustments"):
         changers = [stage for stage in changers if stage.stage != "reserves"]
     by_zones = changers[-1].options.get("network") == "zonal"
-    return changers[-1].stage == "clearing" and not day.rows("voltages") and not by_zones
+    return changers[-1].stage == "clearing" and not day.has_losses and not by_zones
 
 
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
     yield AuditCheck("pricing.reserves", check_reserve_prices)
     yield AuditCheck("pricing.congestion_rent", check_congestion_rent)
+    yield AuditCheck("pricing.parts", check_loss_parts)

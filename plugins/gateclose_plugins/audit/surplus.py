@@ -11,7 +11,7 @@ from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, by_period, 
 
 
 def check(day: PublishedDay) -> Iterator[Finding]:
-    """Rights get their price difference as far as the surplus goes, and demand gets the rest by MWh."""
+    """Rights get their price difference as far as the rent goes, and demand gets the rest by MWh."""
     for stage in day.stages("surplus", "rights") + day.stages("surplus", "pro_rata"):
         earlier = day.postings_before(stage)
         rights = _rights(day, _held(earlier)) if stage.rule == "rights" else []
@@ -32,13 +32,16 @@ def _held(postings: list[dict[str, Any]]) -> dict[int | None, Decimal]:
 def _rights(day: PublishedDay, surplus: dict[int | None, Decimal]) -> Iterator[Due]:
     price, loss = day.series("prices", "price", "bus"), day.series("prices", "loss", "bus")
     rights = by_period(day.case.rights, lambda leg: leg.right, day.case.periods)
+    for_losses = {row["period"]: max(row["over_collected_losses"], 0) for row in day.rows("surplus")}
     for t in range(day.case.periods):
         worth = {
             name: sum(leg.mw * (price[leg.bus][t] - loss[leg.bus][t]) for leg in legs[t]) * day.case.period_hours
             for name, legs in rights.items()
         }
         owed = sum(amount for amount in worth.values() if amount > 0)
-        funds = max(float(surplus[t + 1]) - sum(amount for amount in worth.values() if amount < 0), 0)
+        funds = max(
+            float(surplus[t + 1]) - for_losses.get(t + 1, 0) - sum(amount for amount in worth.values() if amount < 0), 0
+        )
         part = funds / owed if owed > funds else 1
         for name, amount in worth.items():
             # A cut is worked out from claims that are already in cents.

@@ -5,79 +5,67 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from gateclose import InputError
-from gateclose.plugin import (
-    LIMITS,
-    Bools,
-    Clearing,
-    ClearingRule,
-    Day,
-    Limit,
-    Options,
-    SubstitutionName,
-    hookimpl,
-)
+from gateclose.plugin import LIMITS, Bools, Clearing, ClearingRule, Day, Limit, hookimpl
 from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve
-from gateclose_plugins._notices import clearing_notices
+from gateclose_plugins._notices import NO_RESISTANCE, clearing_notices
+from gateclose_plugins.clearing._market import (
+    MarketOptions,
+    departures,
+    market_problem,
+    on_commitment,
+    refuse_corrections,
+)
 
-Price = Annotated[float, Field(ge=0, le=1e9)]
 
-
-class BidCostOptions(Options):
+class BidCostOptions(MarketOptions):
     network: Literal["dc", "zonal", "none"] = "dc"
     """`zonal` clears as if each zone were one bus, and `none` as if the whole grid were."""
     transfer_share: float = Field(1, ge=0, le=1)
     """Under `zonal`: the part of the limits of the lines between two zones that trade may use."""
-    substitution: SubstitutionName = "cascade"
-    """Which reserve products may stand in for which."""
-    contingencies: Literal["none", "n-1"] = "none"
-    """`n-1` keeps every line within its emergency limit after the loss of any other."""
-    losses: Literal["none"] = "none"
-    """How the clearing itself models losses."""
-    gap: float = Field(0.001, ge=0, lt=1)
-    """Stop once the schedule is proven to be within this part of the optimum."""
+    losses: Literal["none", "marginal"] = "none"
+    """`marginal` buys the losses of the DC flows, and puts their marginal cost in the prices."""
     method: Literal["auto", "highs"] = "auto"
     """`highs` skips the cuts and diving, as a cross-check."""
-    time_limit_s: float | None = Field(None, gt=0)
-    """Stop the search after this long, with the best schedule so far."""
     threads: int = Field(1, ge=1, le=256)
     """For HiGHS's MIP solver."""
-    shortage_price: Price | None = None
-    """Per MWh of fixed demand left unserved. Without it, all must be served."""
-    reserve_shortage_price: dict[str, Price] = Field(default_factory=dict)
-    """By product, per MW per hour of requirement left unmet. `default` stands for every product not named."""
     reserve_margin: bool = True
     """If a `reserves` stage follows: whether to commit enough units for it."""
     loss_margin: float = Field(0, ge=0, le=1)
     """Capacity to keep spare for losses bought later, as a part of demand. It applies if lines have resistance."""
 
     @model_validator(mode="after")
-    def _security_needs_a_network(self) -> Self:
+    def _lines_need_a_network(self) -> Self:
         if self.contingencies == "n-1" and self.network != "dc":
             raise ValueError('contingencies = "n-1" needs network = "dc"; or else set redispatch.contingencies')
+        if self.losses == "marginal" and self.network != "dc":
+            raise ValueError('losses = "marginal" needs network = "dc"')
         return self
 
 
 def clear(day: Day, options: BidCostOptions) -> Clearing:
     """Commit and dispatch at least bid cost, which is the greatest declared welfare when demand is priced."""
     arrays, energy_only = day.arrays, "reserves" in day.stages
+    if options.losses == "marginal":
+        refuse_corrections(day, 'a clearing with losses = "marginal"')
+    lossy = options.losses == "marginal" and arrays.lines.r.any()
     problem = replace(
-        Problem.as_bid(arrays),
-        network=options.network,
+        market_problem(day, options),
+        network="lossy_dc" if lossy else options.network,
         transfer_share=options.transfer_share,
         products=() if energy_only else None,
-        secure=options.contingencies == "n-1",
-        substitution=day.substitution(options.substitution),
-        shortage_price=options.shortage_price,
-        reserve_shortage_price=_by_product(options.reserve_shortage_price, arrays.products.names),
     )
-    margin = options.loss_margin * bool(arrays.lines.r.any())
-    reserve_margin = energy_only and options.reserve_margin and bool(arrays.requirements.mw.any())
     effort = Effort(gap=options.gap, method=options.method, time_limit_s=options.time_limit_s, threads=options.threads)
+    notices = [NO_RESISTANCE] * (options.losses == "marginal" and not lossy)
+    if day.commitment:
+        solution = on_commitment(problem, day.commitment.dispatch, effort)
+        return Clearing.of(solution, [*notices, *departures(day, solution), *clearing_notices(solution, 0, False)])
+
+    margin = options.loss_margin * bool(arrays.lines.r.any() and not lossy)
+    reserve_margin = energy_only and options.reserve_margin and bool(arrays.requirements.mw.any())
 
     def solve_with(running: Bools) -> Solution:
         kept_on = replace(problem, must_be_on=problem.must_be_on | running)
@@ -91,15 +79,7 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
         if (possible := _most_that_can_run(problem, costless, effort)) is None:
             raise
         solution = solve_with(possible)
-    return Clearing.of(solution, list(clearing_notices(solution, margin, reserve_margin)))
-
-
-def _by_product(prices: dict[str, float], products: tuple[str, ...]) -> dict[str, float]:
-    for product in sorted(prices.keys() - {*products, "default"}):
-        known = ", ".join(products)
-        raise InputError(f"reserve_shortage_price.{product}: the case has no such product; it has {known}")
-    fallback = None if "default" in products else prices.get("default")
-    return {product: price for product in products if (price := prices.get(product, fallback)) is not None}
+    return Clearing.of(solution, [*notices, *clearing_notices(solution, margin, reserve_margin)])
 
 
 def _costless(problem: Problem) -> Bools:

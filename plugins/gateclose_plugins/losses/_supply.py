@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
 from gateclose import ClearingError
-from gateclose.plugin import Day, Dispatch, Floats
+from gateclose.plugin import LIMITS, Correction, Day, Dispatch, Floats, Posting, Transaction, total
 from gateclose.toolkit import ac_power_flow, rough_losses
-from gateclose_plugins._corrections import CorrectionOptions, move, moving_problem
+from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, move, moving_problem
+from gateclose_plugins._notices import NO_RESISTANCE, ac_assumptions
+
+ENFORCED = [limit for limit in LIMITS if limit != "lines"]
+Levy = Callable[[int, Decimal], list[Posting]]
+"""Shares an amount in a period, given by its index."""
 
 _SETTLED_MW = 1e-6
 _MOST_ROUNDS = 60
@@ -18,7 +25,20 @@ _MOST_ROUNDS = 60
 _FIRST_GUESS = 0.75
 
 
-def supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
+def buy_losses(day: Day, options: CorrectionOptions, levy_for: Callable[[Dispatch], Levy]) -> Correction:
+    """`levy_for` is given the schedule with the losses supplied."""
+    if not day.arrays.lines.r.any():
+        return Correction(dispatch=day.dispatch, notices=[NO_RESISTANCE])
+    moved = _supply_losses(day, options)
+    bill, price, levy, transactions = Bill(day, moved, "losses"), _loss_price(day, moved), levy_for(moved), []
+    for t in range(day.arrays.periods):
+        paid = bill.postings(t, price[:, t], "supplied")
+        transactions.append(Transaction.against_surplus(t + 1, "losses", paid + levy(t, -total(paid))))
+    notices = [*ac_assumptions(day.arrays), *changes_of_status(day, moved, "supply the losses")]
+    return Correction(dispatch=moved, transactions=transactions, notices=notices)
+
+
+def _supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
     """The losses depend on who supplies them, so buy, solve the power flow, and repeat until nothing is missing.
 
     Line limits play no part. A unit moves down only if nothing else will do, such as to make room for a start.
@@ -43,7 +63,7 @@ def supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
     raise ClearingError(f"in period {period} the losses do not settle: supplying them adds as much again")
 
 
-def loss_price(day: Day, moved: Dispatch) -> Floats:
+def _loss_price(day: Day, moved: Dispatch) -> Floats:
     """By unit and period: the dearest block used, for running units that move up. NaN for the rest."""
     base = day.dispatch
     dearest = np.where(base.on, day.arrays.offers.dearest_price(base.mw, moved.mw), -np.inf)

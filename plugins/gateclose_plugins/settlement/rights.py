@@ -24,11 +24,15 @@ from gateclose_plugins.settlement.surplus_pro_rata import refunds, surplus_by_pe
 
 
 def pay_rights(day: Day, options: Options) -> Outcome:
-    """Pay each right its congestion price difference, cut pro rata if the surplus falls short; return the rest."""
+    """Pay each right its congestion price difference, cut pro rata if the rent falls short; return the rest.
+
+    The rent is the surplus, less what was over-collected for losses.
+    """
     surplus, transactions, cut_in = surplus_by_period(day), [], []
+    for_losses = day.surplus_parts.over_collected_losses.clip(0)
     for period, due in enumerate(_due(day), 1):
         owing, owed = [p for p in due if p.amount < 0], [p for p in due if p.amount > 0]
-        funds = max(surplus[period] - total(owing), cents(0))
+        funds = max(surplus[period] - cents(for_losses[period - 1]) - total(owing), cents(0))
         if total(owed) > funds:
             cut_in.append(period)
             owed = shared(funds, [p.account for p in owed], "rights", [float(p.amount) for p in owed], "cut pro rata")

@@ -1,0 +1,119 @@
+"""Uno's interior-point method (Vanaret and Leyffer), on an `Nlp`. Its verdict is checked, and not taken on trust."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gateclose.arrays.base import Floats
+from gateclose.solve.effort import Watch
+from gateclose.solve.nlp import Nlp
+
+_OPTIONS = {
+    "logger": "SILENT",
+    "linear_solver": "MUMPS",
+    "primal_tolerance": 1e-9,
+    "dual_tolerance": 1e-9,
+    "bound_relaxation_factor": 1e-10,
+    # Balances have gradients in the thousands. Scaled down this far, large grids take a third fewer iterations.
+    "function_scaling_threshold": 10.0,
+}
+_MOST_ITERATIONS = 300
+# In per unit, and as a part of the largest cost.
+_FEASIBLE, _STATIONARY = 1e-7, 1e-6
+
+
+@dataclass(frozen=True)
+class LocalOptimum:
+    values: Floats
+    """Of the program's columns."""
+    duals: Floats
+    """By row of the `Nlp`, with the same sign and unit as an LP's."""
+    converged: bool
+
+
+def minimise(nlp: Nlp, watch: Watch) -> LocalOptimum:
+    """Raises OutOfTimeError."""
+    x, duals = nlp.start, np.zeros(len(nlp.rows))
+    if len(x):
+        x, duals = _run(nlp, watch)
+    # Bounds are relaxed by a hair. Clipping a voltage back would unbalance its bus by that, times a large admittance.
+    x = np.nan_to_num(x)
+    converged = _is_optimal(nlp, x, duals)
+    if not converged:
+        watch.check()
+    return LocalOptimum(nlp.values(x), duals, converged)
+
+
+def _run(nlp: Nlp, watch: Watch) -> tuple[Floats, Floats]:
+    uno = _import_uno()
+    model = uno.Model(
+        uno.PROBLEM_NONLINEAR, len(nlp.start), nlp.lower.tolist(), nlp.upper.tolist(), uno.ZERO_BASED_INDEXING
+    )
+    model.set_objective(uno.MINIMIZE, nlp.objective, _into_last(nlp.gradient))
+    bounds, (row, column) = (nlp.row_lower.tolist(), nlp.row_upper.tolist()), nlp.jacobian_places
+    model.set_constraints(
+        len(nlp.rows),
+        _into_last(nlp.constraints),
+        *bounds,
+        len(row),
+        row.tolist(),
+        column.tolist(),
+        _into_last(nlp.jacobian),
+    )
+    row, column = nlp.hessian_places
+    model.set_lagrangian_hessian(len(row), uno.LOWER_TRIANGLE, row.tolist(), column.tolist(), _into_last(nlp.hessian))
+    model.set_lagrangian_sign_convention(uno.MULTIPLIER_NEGATIVE)
+    model.set_initial_primal_iterate(nlp.start.tolist())
+
+    solver = uno.UnoSolver()
+    solver.set_preset("ipopt")
+    limits = {"max_iterations": _MOST_ITERATIONS, "time_limit": min(max(watch.seconds_left, 1e-3), 1e9)}
+    for name, value in (_OPTIONS | limits).items():
+        solver.set_option(name, value)
+    result = solver.optimize(model)
+    values, duals = np.array(result.primal_solution), np.array(result.constraint_dual_solution)
+    return values[: len(nlp.start)], duals[: len(nlp.rows)]
+
+
+def _import_uno() -> Any:
+    """Its linear algebra reads its thread count as it loads. One thread is no slower here, and its sums repeat."""
+    name = "OMP_NUM_THREADS"
+    given, os.environ[name] = os.environ.get(name), "1"
+    try:
+        import unopy
+    finally:
+        del os.environ[name]
+        os.environ.update({} if given is None else {name: given})
+    return unopy
+
+
+def _into_last(function: Callable[..., Floats]) -> Callable[..., None]:
+    def fill(*arguments: Any) -> None:
+        arguments[-1][:] = function(*arguments[:-1])
+
+    return fill
+
+
+def _is_optimal(nlp: Nlp, x: Floats, duals: Floats) -> bool:
+    """The rows hold, and no variable or row that has room to move has a price that would make it."""
+    activity, gradient, (row, column) = nlp.constraints(x), nlp.gradient(x), nlp.jacobian_places
+    if (
+        not np.isfinite(duals).all()
+        or np.maximum(nlp.row_lower - activity, activity - nlp.row_upper).max(initial=0) > _FEASIBLE
+    ):
+        return False
+    terms = nlp.jacobian(x) * duals[row]
+    reduced = gradient - np.bincount(column, terms, len(x))
+    size = max(abs(gradient).max(initial=0), 1) + np.bincount(column, abs(terms), len(x))
+    gains = (
+        abs(reduced) / size * np.minimum(np.where(reduced > 0, x - nlp.lower, nlp.upper - x), 1),
+        abs(duals)
+        / size.max(initial=1)
+        * np.minimum(np.where(duals > 0, activity - nlp.row_lower, nlp.row_upper - activity), 1),
+    )
+    return all(gain.max(initial=0) <= _STATIONARY for gain in gains)

@@ -1,0 +1,104 @@
+"""The best dispatch of a known commitment on a network with losses, and its shadow prices."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gateclose.arrays.base import Bools, Floats
+from gateclose.model.build import Model
+from gateclose.model.duals import shadow_prices
+from gateclose.model.lossy_network import LossyNetwork
+from gateclose.model.problem import Problem
+from gateclose.model.program import SparseRows
+from gateclose.solve.dispatch import Finished
+from gateclose.solve.effort import Watch
+from gateclose.solve.interior_point import LocalOptimum, minimise
+from gateclose.solve.lp import WarmLp
+from gateclose.solve.nlp import Nlp
+from gateclose.solve.ties import break_ties
+
+# An interior point ends this near to the bounds that it has reached.
+_AT_BOUND_MW = 2e-6
+
+
+class LossyDispatch:
+    def __init__(self, problem: Problem, charging: Bools | None, watch: Watch) -> None:
+        """`problem` is committed. `charging` gives each store's mode by period, unless it has a plan."""
+        self.model = model = Model(problem)
+        assert isinstance(model._network, LossyNetwork)
+        self.network, program = model._network, model.program
+        if charging is not None and "charging" in program._columns:
+            _fix_modes(model, charging)
+        if (program.integer & (program.lower < program.upper)).any():
+            raise ValueError("a problem with losses can have no integer columns of a rule's own")
+        rows = -1
+        while rows != program._row_count:
+            rows, self._nlp = program._row_count, Nlp(program, self.network, problem.arrays.case.settings.base_mva)
+            self.found: LocalOptimum = minimise(self._nlp, watch)
+            if self.found.converged:
+                program._separate(self.found.values)
+        self.duals = np.zeros(program._row_count)
+        self.duals[self._nlp.rows.origin] = self.found.duals
+
+    def finish(self) -> Finished:
+        """Call this once, if it has converged."""
+        duals, values = self._clean_duals(), self._clean_values()
+        duals = np.pad(duals, (0, self.model.program._row_count - len(duals)))
+        return Finished(
+            self.model, values, duals, self.model._dispatch(values), shadow_prices(self.model, duals, values)
+        )
+
+    def _clean_duals(self) -> Floats:
+        """An interior point's duals can be any of many, and huge. So only the network's are kept.
+
+        With those as prices the rest is an LP, whose duals price the reserves as any other clearing's do.
+        """
+        program, values, physical = self.model.program, self.found.values, self._physical
+        rows = SparseRows.join(program._batches)
+        on_grid = np.bincount(rows.row, physical[rows.column], len(rows)) > 0
+        on_grid[self.network.balance.index[self.network.balance.index >= 0]] = True
+        activity = rows.activity(values)
+        slack = np.minimum(activity - rows.lower, rows.upper - activity) > 1e-3
+        duals = np.where(on_grid & ~slack, self.duals, 0)
+        lp = WarmLp(program, rows.only(~on_grid), *self._bounds(values, physical), Watch())
+        priced = np.bincount(rows.column, rows.coefficient * duals[rows.row], len(values))
+        lp.set_costs(np.arange(len(values)), program.cost + program._curvature * values - priced)
+        program._lazy.clear()
+        return duals + lp.row_duals() if lp.solve() < math.inf else self.duals
+
+    def _clean_values(self) -> Floats:
+        """An interior point spreads over equal offers and buys spare reserve. So break ties, with the grid fixed."""
+        program, values, physical = self.model.program, self.found.values, self._physical
+        for bound in (program.lower, program.upper):
+            values = np.where(~physical & (abs(values - bound) < _AT_BOUND_MW), bound, values)
+        rows = SparseRows.join(program._batches)
+        # Each row keeps whatever error it was left with, since the grid's state cannot take it up.
+        activity = rows.activity(values)
+        error = activity - np.clip(activity, rows.lower, rows.upper)
+        rows = replace(rows, lower=rows.lower + error, upper=rows.upper + error)
+        lp = WarmLp(program, rows, *self._bounds(values, physical | (program._curvature != 0)), Watch())
+        tidy = break_ties(self.model, lp, np.empty(0, np.intp)) if lp.solve() < math.inf else None
+        return values if tidy is None else tidy
+
+    @property
+    def _physical(self) -> Bools:
+        """By column: the grid's state and reactive power."""
+        columns, physical = self.model.program._columns, np.zeros(len(self.found.values) + 1, dtype=bool)
+        for name in {"angle", "voltage", "branch_power", "reactive"} & columns.keys():
+            physical[columns[name].index] = True
+        return physical[:-1]
+
+    def _bounds(self, values: Floats, fixed: Bools) -> tuple[Floats, Floats]:
+        return np.where(fixed, values, self.model.program.lower), np.where(fixed, values, self.model.program.upper)
+
+
+def _fix_modes(model: Model, charging: Bools) -> None:
+    program, stored = model.program, model._loads.stored
+    mode = program._columns["charging"].index
+    lossy = mode >= 0
+    program.lower[mode[lossy]] = program.upper[mode[lossy]] = charging[lossy]
+    for block, barred in ((stored.charge_mw, ~charging), (stored.discharge_mw, charging)):
+        program.upper[block.index[lossy & barred & (block.index >= 0)]] = 0

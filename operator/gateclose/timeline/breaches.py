@@ -1,0 +1,55 @@
+"""The limits of the grid that a schedule breaks, whether or not its rule promised to keep them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gateclose._errors import first_few
+from gateclose.arrays.base import Floats
+from gateclose.grid.flows import flows
+from gateclose.grid.reactive import reactive_output
+from gateclose.market.day import Day
+from gateclose.market.outcomes import Notice
+
+_OVERLOAD_MW = 1e-4
+_OUTSIDE_PU = 1e-6
+_OUTSIDE_MVAR = 1e-3
+
+
+def breaches(day: Day) -> Iterator[Notice]:
+    yield from _overloads(day)
+    if ac := day.dispatch.ac:
+        buses, units, on = day.arrays.buses, day.arrays.units, day.dispatch.on
+        beyond = _beyond(ac.voltage_pu, buses.v_min, buses.v_max)
+        if names := _worst_first(buses.names, beyond, _OUTSIDE_PU):
+            message = f"the voltage is outside its limits, by up to {beyond.max():.3g} p.u., at bus {first_few(names)}"
+            yield Notice(message, "voltage_outside_limits", {"buses": names})
+        beyond = _beyond(reactive_output(day.arrays, ac, on), units.q_min, units.q_max) * on
+        if names := _worst_first(units.names, beyond, _OUTSIDE_MVAR):
+            message = f"reactive output is outside its limits, by up to {beyond.max():,.1f} MVAr, at {first_few(names)}"
+            yield Notice(message, "reactive_outside_limits", {"units": names})
+
+
+def _overloads(day: Day) -> Iterator[Notice]:
+    found = flows(day.arrays, day.dispatch)
+    excess = found.loading_mw - found.limit
+    in_mva = day.dispatch.ac is not None and day.case.settings.ac_limit == "mva"
+    for index in np.flatnonzero((excess > _OVERLOAD_MW).any(axis=1)):
+        periods, worst = (np.flatnonzero(excess[index] > _OVERLOAD_MW) + 1).tolist(), excess[index].argmax()
+        unit = "MVA" if in_mva and found.kinds[index] == "line" else "MW"
+        message = (
+            f"{found.kinds[index]} {found.names[index]} is overloaded in period {first_few(periods)}: "
+            f"up to {found.loading_mw[index, worst]:,.2f} {unit} against {found.limit[index, worst]:g}"
+        )
+        yield Notice(message, "line_overloaded", {"line": found.names[index], "periods": periods})
+
+
+def _beyond(values: Floats, least: Floats, most: Floats) -> Floats:
+    return abs(values - np.clip(values, least[:, None], most[:, None]))
+
+
+def _worst_first(names: tuple[str, ...], beyond: Floats, allowed: float) -> list[str]:
+    worst = beyond.max(axis=1)
+    return [names[index] for index in np.argsort(-worst, kind="stable") if worst[index] > allowed]
