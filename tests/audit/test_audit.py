@@ -188,7 +188,7 @@ def test_a_rule_that_promises_security_is_held_to_it():
 @pytest.mark.parametrize(
     ("field", "change", "check", "message"),
     [
-        ("bus", [[0], [1], [0]], "pricing.congestion_rent", "does not follow from the shadow prices"),
+        ("bus congestion", [[0], [1], [0]], "pricing.congestion_rent", "does not follow from the shadow prices"),
         ("line", [[0], [1], [0]], "pricing.congestion_rent", "does not follow from the shadow prices"),
         ("reserve", 1, "pricing.reserves", "payments per hour differ from charges"),
         ("requirement", [[-2], [2]], "pricing.reserves", "reg_up is priced below spin"),
@@ -197,7 +197,7 @@ def test_a_rule_that_promises_security_is_held_to_it():
 def test_marginal_prices_that_do_not_hang_together_are_caught(field, change, check, message, monkeypatch):
     def mispriced(day, options):
         true = day.clearing.shadow_prices
-        return api.Pricing(prices=replace(true, **{field: getattr(true, field) + change}))
+        return api.Pricing(prices=replace(true, **{name: getattr(true, name) + change for name in field.split()}))
 
     monkeypatch.setattr(marginal, "marginal", mispriced)
     needs = [{"product": product, "mw": 10} for product in ("reg_up", "spin")]

@@ -17,7 +17,7 @@ from gateclose.grid.branches import MVA_SQUARED, MVAR, MW, AcBranches, Branches,
 from gateclose.grid.reactive import assumed_sources
 from gateclose.model.linear import Linear
 from gateclose.model.network import Network
-from gateclose.model.program import Rows
+from gateclose.model.program import Rows, SparseRows
 
 UNLIMITED = 1e9
 
@@ -93,6 +93,19 @@ class LossyNetwork(Network):
         return self._program._append_rows(
             (self._from_mw - self._to_mw).combined(line_weights / 2), -limit, limit, where
         )
+
+    @property
+    def physical(self) -> Bools:
+        """By column: the grid's state and reactive power."""
+        columns, physical = self._program._columns, np.zeros(len(self._program.cost) + 1, dtype=bool)
+        for name in {"angle", "voltage", "branch_power", "reactive"} & columns.keys():
+            physical[columns[name].index] = True
+        return physical[:-1]
+
+    def on_grid(self, rows: SparseRows) -> Bools:
+        """By row: whether it is a balance or has a physical column. The others are the market's alone."""
+        physical = np.bincount(rows.row, self.physical[rows.column], len(rows)) > 0
+        return physical | np.isin(rows.origin, self.balance.index)
 
     def flows(self, values: Floats) -> Floats:
         """At the middle of each line."""

@@ -36,11 +36,14 @@ class LocalOptimum:
     converged: bool
 
 
-def minimise(nlp: Nlp, watch: Watch) -> LocalOptimum:
-    """Raises OutOfTimeError."""
+def minimise(nlp: Nlp, watch: Watch, patient: bool) -> LocalOptimum:
+    """Unless `patient`, it gives up once it must set the objective aside to look for a feasible point.
+
+    Raises OutOfTimeError.
+    """
     x, duals = nlp.start, np.zeros(len(nlp.rows))
     if len(x):
-        x, duals = _run(nlp, watch)
+        x, duals = _run(nlp, watch, patient)
     # Bounds are relaxed by a hair. Clipping a voltage back would unbalance its bus by that, times a large admittance.
     x = np.nan_to_num(x)
     converged = _is_optimal(nlp, x, duals)
@@ -49,7 +52,7 @@ def minimise(nlp: Nlp, watch: Watch) -> LocalOptimum:
     return LocalOptimum(nlp.values(x), duals, converged)
 
 
-def _run(nlp: Nlp, watch: Watch) -> tuple[Floats, Floats]:
+def _run(nlp: Nlp, watch: Watch, patient: bool) -> tuple[Floats, Floats]:
     uno = _import_uno()
     model = uno.Model(
         uno.PROBLEM_NONLINEAR, len(nlp.start), nlp.lower.tolist(), nlp.upper.tolist(), uno.ZERO_BASED_INDEXING
@@ -65,8 +68,13 @@ def _run(nlp: Nlp, watch: Watch) -> tuple[Floats, Floats]:
         column.tolist(),
         _into_last(nlp.jacobian),
     )
-    row, column = nlp.hessian_places
-    model.set_lagrangian_hessian(len(row), uno.LOWER_TRIANGLE, row.tolist(), column.tolist(), _into_last(nlp.hessian))
+    (row, column), objective_weights = nlp.hessian_places, set()
+
+    def hessian(x: Floats, objective_weight: float, multipliers: Floats, found: Floats) -> None:
+        objective_weights.add(objective_weight)
+        found[:] = nlp.hessian(x, objective_weight, multipliers)
+
+    model.set_lagrangian_hessian(len(row), uno.LOWER_TRIANGLE, row.tolist(), column.tolist(), hessian)
     model.set_lagrangian_sign_convention(uno.MULTIPLIER_NEGATIVE)
     model.set_initial_primal_iterate(nlp.start.tolist())
 
@@ -75,6 +83,8 @@ def _run(nlp: Nlp, watch: Watch) -> tuple[Floats, Floats]:
     limits = {"max_iterations": _MOST_ITERATIONS, "time_limit": min(max(watch.seconds_left, 1e-3), 1e9)}
     for name, value in (_OPTIONS | limits).items():
         solver.set_option(name, value)
+    if not patient:
+        solver.set_termination_callback(lambda *_: 0 in objective_weights)
     result = solver.optimize(model)
     values, duals = np.array(result.primal_solution), np.array(result.constraint_dual_solution)
     return values[: len(nlp.start)], duals[: len(nlp.rows)]

@@ -25,7 +25,7 @@ _AT_BOUND_MW = 2e-6
 
 
 class LossyDispatch:
-    def __init__(self, problem: Problem, charging: Bools | None, watch: Watch) -> None:
+    def __init__(self, problem: Problem, charging: Bools | None, watch: Watch, patient: bool = True) -> None:
         """`problem` is committed. `charging` gives each store's mode by period, unless it has a plan."""
         self.model = model = Model(problem)
         assert isinstance(model._network, LossyNetwork)
@@ -37,7 +37,7 @@ class LossyDispatch:
         rows = -1
         while rows != program._row_count:
             rows, self._nlp = program._row_count, Nlp(program, self.network, problem.arrays.case.settings.base_mva)
-            self.found: LocalOptimum = minimise(self._nlp, watch)
+            self.found: LocalOptimum = minimise(self._nlp, watch, patient)
             if self.found.converged:
                 program._separate(self.found.values)
         self.duals = np.zeros(program._row_count)
@@ -56,11 +56,9 @@ class LossyDispatch:
 
         With those as prices the rest is an LP, whose duals price the reserves as any other clearing's do.
         """
-        program, values, physical = self.model.program, self.found.values, self._physical
+        program, values, physical = self.model.program, self.found.values, self.network.physical
         rows = SparseRows.join(program._batches)
-        on_grid = np.bincount(rows.row, physical[rows.column], len(rows)) > 0
-        on_grid[self.network.balance.index[self.network.balance.index >= 0]] = True
-        activity = rows.activity(values)
+        on_grid, activity = self.network.on_grid(rows), rows.activity(values)
         slack = np.minimum(activity - rows.lower, rows.upper - activity) > 1e-3
         duals = np.where(on_grid & ~slack, self.duals, 0)
         lp = WarmLp(program, rows.only(~on_grid), *self._bounds(values, physical), Watch())
@@ -71,7 +69,7 @@ class LossyDispatch:
 
     def _clean_values(self) -> Floats:
         """An interior point spreads over equal offers and buys spare reserve. So break ties, with the grid fixed."""
-        program, values, physical = self.model.program, self.found.values, self._physical
+        program, values, physical = self.model.program, self.found.values, self.network.physical
         for bound in (program.lower, program.upper):
             values = np.where(~physical & (abs(values - bound) < _AT_BOUND_MW), bound, values)
         rows = SparseRows.join(program._batches)
@@ -82,14 +80,6 @@ class LossyDispatch:
         lp = WarmLp(program, rows, *self._bounds(values, physical | (program._curvature != 0)), Watch())
         tidy = break_ties(self.model, lp, np.empty(0, np.intp)) if lp.solve() < math.inf else None
         return values if tidy is None else tidy
-
-    @property
-    def _physical(self) -> Bools:
-        """By column: the grid's state and reactive power."""
-        columns, physical = self.model.program._columns, np.zeros(len(self.found.values) + 1, dtype=bool)
-        for name in {"angle", "voltage", "branch_power", "reactive"} & columns.keys():
-            physical[columns[name].index] = True
-        return physical[:-1]
 
     def _bounds(self, values: Floats, fixed: Bools) -> tuple[Floats, Floats]:
         return np.where(fixed, values, self.model.program.lower), np.where(fixed, values, self.model.program.upper)

@@ -45,6 +45,11 @@ class Nearest:
         self._reserve_mw = short_mw * self._unpriced[arrays.requirements.product, None]
         self._by_period = sum(self._imbalance.values(), np.zeros((1, 1))).sum(axis=0) + self._reserve_mw.sum(axis=0)
 
+    @property
+    def proves_imbalance(self) -> bool:
+        """As far as a local optimum can."""
+        return self._solved.found.converged and bool((self._by_period > _SOME).any())
+
     def _count_only_imbalance(self, model: Model) -> None:
         program = model.program
         program.drop_costs()

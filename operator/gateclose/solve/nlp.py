@@ -12,8 +12,7 @@ from gateclose.arrays.base import Floats, Ints
 from gateclose.grid.branches import ARGUMENT, SENSE, Power, power_at
 from gateclose.model.lossy_network import UNLIMITED, LossyNetwork
 from gateclose.model.program import Program, SparseRows
-
-_FIXED = 1e-9
+from gateclose.solve.narrow import FIXED, narrow
 
 
 class Nlp:
@@ -21,13 +20,13 @@ class Nlp:
         self._program, self._network, self._base = program, network, base_mva
         is_power, is_state = np.zeros((2, len(program.cost) + 1), dtype=bool)
         is_power[network.power.index] = is_state[network.angle.index] = is_state[network.voltage.index] = True
-        self._is_power, fixed = is_power[:-1], program.upper - program.lower <= _FIXED
-        self._free = ~self._is_power & ~fixed
+        self.rows, self._least, most = _narrowed(program, network)
+        self._is_power = is_power[:-1]
+        self._free = ~self._is_power & (most - self._least > FIXED)
         self._scale = np.where(is_state[:-1], 1, base_mva)[self._free]
-        self.rows = _able_to_bind(SparseRows.join(program._batches).without_columns(fixed, program.lower), program)
         self.lower, self.upper = (
             np.where(abs(bound) < UNLIMITED, bound / self._scale, np.copysign(np.inf, bound))
-            for bound in (program.lower[self._free], program.upper[self._free])
+            for bound in (self._least[self._free], most[self._free])
         )
         self.row_lower, self.row_upper = self.rows.lower / base_mva, self.rows.upper / base_mva
         self.start = np.where(
@@ -75,7 +74,7 @@ class Nlp:
 
     def _at(self, x: Floats) -> tuple[Floats, Floats, Power]:
         if self._point is None or not np.array_equal(self._point[0], x):
-            network, values = self._network, self._program.lower.copy()
+            network, values = self._network, self._least.copy()
             values[self._free] = x * self._scale
             power = power_at(network.branches, network.angle.value(values), network.voltage.value(values))
             values[network.power.index] = power.value
@@ -104,10 +103,16 @@ class Nlp:
         self.hessian_places, self._hessian_slot = _merged(*places)
 
 
-def _able_to_bind(rows: SparseRows, program: Program) -> SparseRows:
-    ends = rows.coefficient * program.lower[rows.column], rows.coefficient * program.upper[rows.column]
+def _narrowed(program: Program, network: LossyNetwork) -> tuple[SparseRows, Floats, Floats]:
+    """The rows that can bind, and the columns' bounds. An interior point needs room, so what has none is fixed."""
+    rows = SparseRows.join(program._batches)
+    on_grid = network.on_grid(rows)
+    given = rows.only(~on_grid), program.lower, program.upper
+    market, lower, upper = narrow(*given, np.zeros_like(program.integer)) or given
+    rows = SparseRows.join([rows.only(on_grid), market]).without_columns(upper - lower <= FIXED, lower)
+    ends = rows.coefficient * lower[rows.column], rows.coefficient * upper[rows.column]
     least, most = (np.bincount(rows.row, pick(*ends), len(rows)) for pick in (np.minimum, np.maximum))
-    return rows.only((least < rows.lower - 1e-7) | (most > rows.upper + 1e-7))
+    return rows.only((least < rows.lower - 1e-7) | (most > rows.upper + 1e-7)), lower, upper
 
 
 def _merged(row: Ints, column: Ints) -> tuple[tuple[Ints, Ints], Ints]:

@@ -36,9 +36,9 @@ def solve_with_losses(problem: Problem, effort: Effort, watch: Watch, search: Lo
     has_modes = problem.storage_mw is None and (stores.charge_efficiency * stores.discharge_efficiency < 1).any()
     if is_committed and not has_modes:
         watch.report("solving the power flow", np.inf, -np.inf)
-        if (solved := LossyDispatch(problem, None, watch)).found.converged:
-            return solved.finish()
-        raise Nearest(problem, None, watch).error()
+        if isinstance(found := _dispatch(problem, None, watch), Nearest):
+            raise found.error()
+        return found
 
     rounds = _Rounds(problem, effort, watch, search)
     try:
@@ -48,6 +48,16 @@ def solve_with_losses(problem: Problem, effort: Effort, watch: Watch, search: Lo
             raise
     assert rounds.best is not None
     return rounds.best
+
+
+def _dispatch(problem: Problem, charging: Bools | None, watch: Watch) -> Finished | Nearest:
+    """An interior point is slow to see that there is no solution, so a solve in trouble asks whether there is one."""
+    solved = LossyDispatch(problem, charging, watch, patient=False)
+    if not solved.found.converged:
+        nearest = Nearest(problem, charging, watch)
+        if nearest.proves_imbalance or not (solved := LossyDispatch(problem, charging, watch)).found.converged:
+            return nearest
+    return solved.finish()
 
 
 def objective(finished: Finished) -> float:
@@ -71,8 +81,8 @@ class _Rounds:
                 return
             committed, charging = self._problem.committed(chosen.dispatch.on), _modes(chosen)
             self._watch.report("solving with losses", objective(self.best) if self.best else np.inf, -np.inf)
-            if (solved := LossyDispatch(committed, charging, self._watch)).found.converged:
-                basis = solved.finish()
+            if isinstance(found := _dispatch(committed, charging, self._watch), Finished):
+                basis = found
                 gain = objective(self.best) - objective(basis) if self.best else np.inf
                 self.best = basis if gain > 0 else self.best
                 if gain <= self._effort.gap * abs(objective(basis)) / 10:
@@ -81,10 +91,9 @@ class _Rounds:
             elif self.best:
                 return
             else:
-                nearest, rescues = Nearest(committed, charging, self._watch), rescues + 1
-                starts = nearest.helpful_starts(self._problem.may_be_on)
+                starts, rescues = found.helpful_starts(self._problem.may_be_on), rescues + 1
                 if not starts.any() or rescues > _MOST_RESCUES:
-                    raise nearest.error()
+                    raise found.error()
                 self._lossless = replace(self._lossless, must_be_on=chosen.dispatch.on | starts)
 
     def _commit(self, basis: Finished) -> Finished:

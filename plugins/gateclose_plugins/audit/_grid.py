@@ -50,7 +50,7 @@ class Grid:
 
     @cached_property
     def shunt_mw(self) -> Floats:
-        return np.array([[bus.shunt_mw] for bus in self.day.case.buses])
+        return np.array([[bus.shunt_mw] for bus in self.day.case.buses], dtype=float)
 
     @cached_property
     def admittance(self) -> csr_array[np.complex128]:
