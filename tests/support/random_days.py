@@ -91,6 +91,28 @@ def random_zonal_day(seed, **size):
     return case
 
 
+def random_lossy_day(seed, **size):
+    """A zonal day with resistances, reactive data, a right, and at times an island fed by a link."""
+    case, dice = random_zonal_day(seed, **size), random.Random(-seed)
+    case["settings"]["ac_limit"] = dice.choice(["mva", "mw"])
+    for line in case["lines"]:
+        line |= {"r": dice.choice([0, 0.01, 0.03]), "b": dice.choice([0, 0.05]), "limit": line["limit"] * 1.5}
+        line |= {"emergency_limit": line["limit"] * 1.4, "tap": line.get("tap", 1) ** 0.3}
+    for row in case["demands"]:
+        row["mvar"] = row["mw"] * dice.choice([0, 0.2])
+    for unit in case["units"]:
+        unit |= dice.choice([{}, {"q_min": -unit["p_max"] / 3, "q_max": unit["p_max"] / 2}, {"v_set": 1.02}])
+    case["rights"] = [
+        {"right": "R", "owner": "fund", "bus": bus, "mw": mw} for bus, mw in (("a", -10), ("b", 4), ("c", 6))
+    ]
+    if dice.random() < 0.25:
+        case["buses"] += [{"bus": bus, "zone": "x"} for bus in "de"]
+        case["lines"].append({"line": "de", "from_bus": "d", "to_bus": "e", "r": 0.02, "x": 0.1})
+        case["links"].append({"link": "cable", "from_bus": "b", "to_bus": "d", "limit": 20})
+        case["demands"].append({"demand": "isle", "bus": "e", "mw": 8, "mvar": 1})
+    return case
+
+
 def _unit(dice, buses, periods, minutes, products, fast):
     p_max = dice.choice([40, 60, 100, 150])
     p_min = round(p_max * dice.choice([0, 0.2, 0.4, 0.6]))

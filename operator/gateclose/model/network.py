@@ -6,6 +6,7 @@ import numpy as np
 
 from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.grid.dc import DcGrid
+from gateclose.grid.islands import find_islands
 from gateclose.model.linear import Columns, Linear
 from gateclose.model.problem import Problem
 from gateclose.model.program import Program, Rows
@@ -128,8 +129,16 @@ class Network:
 def _add_links(program: Program, problem: Problem) -> tuple[Columns, Columns]:
     """A column each way, so that among equally cheap schedules the one with least flow can be chosen."""
     in_use = problem.network not in ("zonal", "none")
-    most = np.outer(problem.arrays.links.limit * in_use, np.ones(problem.arrays.periods))
+    least, most = np.zeros((2, 2, len(problem.arrays.links.names), problem.arrays.periods))
+    most += (problem.arrays.links.limit * in_use)[:, None]
     if problem.held is not None and problem.network == "islands":
-        forward, backward = (np.maximum(sign * problem.held.link_mw, 0) for sign in (1, -1))
-        return Columns.fixed(forward), Columns.fixed(backward)
-    return program.add_columns("link_forward", most), program.add_columns("link_backward", most)
+        # An island with no unit has no other way to balance.
+        island, links = find_islands(problem.arrays).of_bus, problem.arrays.links
+        start, end, supplied = island[links.from_bus], island[links.to_bus], island[problem.arrays.units.bus]
+        moves = ((start != end) & ~(np.isin(start, supplied) & np.isin(end, supplied)))[:, None]
+        held = np.maximum([problem.held.link_mw, -problem.held.link_mw], 0)
+        least, most = np.where(moves, 0, held), np.where(moves, most, held)
+    return (
+        program.add_columns("link_forward", most[0], lower=least[0]),
+        program.add_columns("link_backward", most[1], lower=least[1]),
+    )

@@ -53,8 +53,9 @@ class Problem:
     slack_mw: float = 0
     """How far each bus may be out of balance. The columns `unserved` and `excess` cost nothing unless extended."""
     held: Dispatch | None = None
-    """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, its links too.
-    With a `shortage_price`, more of its fixed demand may go unserved. Any `products` are bought anew."""
+    """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, so do its links,
+    except to an island with no unit. With a `shortage_price`, more of its fixed demand may go unserved.
+    Any `products` are bought anew."""
     storage_mw: Floats | None = None
     """A plan for storage to keep, by store and period."""
     demand_response: Curves | None = None

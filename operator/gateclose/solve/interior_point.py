@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,12 @@ _OPTIONS = {
     # Balances have gradients in the thousands. Scaled down this far, large grids take a third fewer iterations.
     "function_scaling_threshold": 10.0,
 }
+# A degenerate problem can stall just short of its optimum, and seldom does so on another path.
+_RETRIES: tuple[Mapping[str, float], ...] = (
+    {},
+    {"bound_relaxation_factor": 1e-9, "primal_tolerance": 1e-8, "dual_tolerance": 1e-8},
+    {"function_scaling_threshold": 1000.0, "barrier_initial_parameter": 1.0},
+)
 _MOST_ITERATIONS = 300
 # In per unit, and as a part of the largest cost.
 _FEASIBLE, _STATIONARY = 1e-7, 1e-6
@@ -41,18 +47,16 @@ def minimise(nlp: Nlp, watch: Watch, patient: bool) -> LocalOptimum:
 
     Raises OutOfTimeError.
     """
-    x, duals = nlp.start, np.zeros(len(nlp.rows))
-    if len(x):
-        x, duals = _run(nlp, watch, patient)
-    # Bounds are relaxed by a hair. Clipping a voltage back would unbalance its bus by that, times a large admittance.
-    x = np.nan_to_num(x)
-    converged = _is_optimal(nlp, x, duals)
-    if not converged:
+    for options in _RETRIES if patient else _RETRIES[:1]:
+        x, duals = _run(nlp, options, watch, patient) if len(nlp.start) else (nlp.start, np.zeros(len(nlp.rows)))
+        if converged := _is_optimal(nlp, x, duals):
+            break
         watch.check()
+    # Bounds are relaxed by a hair. Clipping a voltage back would unbalance its bus by that, times a large admittance.
     return LocalOptimum(nlp.values(x), duals, converged)
 
 
-def _run(nlp: Nlp, watch: Watch, patient: bool) -> tuple[Floats, Floats]:
+def _run(nlp: Nlp, options: Mapping[str, float], watch: Watch, patient: bool) -> tuple[Floats, Floats]:
     uno = _import_uno()
     model = uno.Model(
         uno.PROBLEM_NONLINEAR, len(nlp.start), nlp.lower.tolist(), nlp.upper.tolist(), uno.ZERO_BASED_INDEXING
@@ -81,12 +85,12 @@ def _run(nlp: Nlp, watch: Watch, patient: bool) -> tuple[Floats, Floats]:
     solver = uno.UnoSolver()
     solver.set_preset("ipopt")
     limits = {"max_iterations": _MOST_ITERATIONS, "time_limit": min(max(watch.seconds_left, 1e-3), 1e9)}
-    for name, value in (_OPTIONS | limits).items():
+    for name, value in {**_OPTIONS, **limits, **options}.items():
         solver.set_option(name, value)
     if not patient:
         solver.set_termination_callback(lambda *_: 0 in objective_weights)
     result = solver.optimize(model)
-    values, duals = np.array(result.primal_solution), np.array(result.constraint_dual_solution)
+    values, duals = np.nan_to_num(result.primal_solution), np.array(result.constraint_dual_solution)
     return values[: len(nlp.start)], duals[: len(nlp.rows)]
 
 

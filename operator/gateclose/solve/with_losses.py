@@ -74,9 +74,13 @@ class _Rounds:
     def play(self) -> None:
         basis = self._search(self._lossless, replace(self._effort, gap=max(self._effort.gap, _ROUGH_GAP)))
         tried: list[Bools] = []
-        rescues = 0
+        errors: list[InfeasibleError] = []
         while len(tried) < _MOST_ROUNDS:
-            chosen = self._commit(basis)
+            try:
+                chosen = self._commit(basis)
+            except InfeasibleError:
+                # Only the units started as a rescue can have made it so.
+                raise errors[-1] from None
             if any(np.array_equal(chosen.dispatch.on, on) for on in tried):
                 return
             committed, charging = self._problem.committed(chosen.dispatch.on), _modes(chosen)
@@ -91,9 +95,10 @@ class _Rounds:
             elif self.best:
                 return
             else:
-                starts, rescues = found.helpful_starts(self._problem.may_be_on), rescues + 1
-                if not starts.any() or rescues > _MOST_RESCUES:
-                    raise found.error()
+                errors.append(found.error())
+                starts = found.helpful_starts(self._problem.may_be_on)
+                if not starts.any() or len(errors) > _MOST_RESCUES:
+                    raise errors[-1]
                 self._lossless = replace(self._lossless, must_be_on=chosen.dispatch.on | starts)
 
     def _commit(self, basis: Finished) -> Finished:
