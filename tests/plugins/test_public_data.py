@@ -1,5 +1,6 @@
 """Real input, against other tools' results."""
 
+import pandas as pd
 import pytest
 
 import gateclose
@@ -40,3 +41,19 @@ def test_rts_gmlc_days_clear_settle_and_pass_their_audit(data, date, schedule):
     run = play(gateclose.load_case(data / "rts-gmlc", date=date), schedule, clearing={"gap": 0.01})
     assert run.summary["gap"] <= 0.01
     assert run.summary["net_consumer_payment"] == run.summary["producer_revenue"] >= run.summary["bid_cost"]
+
+
+def test_every_pglib_opf_file_reaches_its_published_ac_objective(data):
+    published = pd.read_csv(data / "pglib-opf/baseline.csv")
+    found = [play(data / "pglib-opf" / name, "ac-opf").summary["bid_cost"] for name in published.file]
+    assert found == pytest.approx(published.ac_objective.tolist(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("schedule", "tables"),
+    [("ac-opf", {}), *(("pool", {"losses": {"rule": rule}}) for rule in ("incremental", "z_bus", "tracing"))],
+)
+def test_rts_gmlc_with_ac_losses_passes_its_audit(data, schedule, tables):
+    run = play(gateclose.load_case(data / "rts-gmlc", date="2020-07-06"), schedule, clearing={"gap": 0.01}, **tables)
+    assert 0.01 < run.summary["losses_mwh"] / run.served.mw.sum() < 0.03
+    assert run.audit().unverified == ()
