@@ -1,4 +1,4 @@
-"""Uno's interior-point method (Vanaret and Leyffer, 2024), on an `Nlp`. Its verdict is checked, and not taken on trust."""
+"""Uno's interior-point method (Vanaret and Leyffer, 2024), on an `Nlp`. Its verdict is checked again."""
 
 from __future__ import annotations
 
