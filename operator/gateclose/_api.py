@@ -6,6 +6,7 @@ import datetime as dt
 import json
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -140,7 +141,8 @@ class Run:
             shares = {str(bus): share for bus, share in end.items()} if isinstance(end, Mapping) else {str(end): 1}
             for bus in sorted(shares.keys() - buses):
                 raise InputError(f"the run has no price at bus {bus!r}; {suggest(bus, buses)}")
-            if not 0 < (whole := sum(shares.values())) < math.inf or min(shares.values()) < 0:
+            is_numeric = all(isinstance(share, Real) for share in shares.values())
+            if not is_numeric or not 0 < (whole := sum(shares.values())) < math.inf or min(shares.values()) < 0:
                 raise InputError(f"the shares {shares} should be finite and not negative, with at least one above 0")
             weights = prices.index.get_level_values("bus").map(lambda bus: shares.get(bus, 0) / whole)
             return prices.mul(weights.to_numpy(), axis=0).groupby("period").sum()

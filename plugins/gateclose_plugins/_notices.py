@@ -29,7 +29,7 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
     arrays, dispatch, used = solution.problem.arrays, solution.dispatch, solution.problem
     if len(arrays.buses.names) + len(arrays.interfaces.names) > 1:
         if used.network == "none":
-            yield Notice("the clearing leaves out the network: its lines, links, interfaces and islands", "left_out")
+            yield Notice("this auction leaves out the network: its lines, links, interfaces and islands", "left_out")
         elif used.network == "zonal" and len(arrays.zones.names) == 1:
             yield Notice("the buses are all in one zone, so the clearing leaves out the network", "left_out")
         elif used.network == "zonal":
@@ -41,7 +41,8 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
     if (unserved_mw := dispatch.shortage_mw.sum(axis=0)).max() > SOME_MW:
         periods = periods_of(unserved_mw > SOME_MW)
         message = f"{unserved_mw.sum() * arrays.period_hours:,.6g} MWh of demand goes unserved"
-        yield Notice(f"{message}, {in_periods(periods)}", "shortage", {"periods": periods})
+        spare = f", while loss_margin keeps {used.margin:.1%} of demand spare" * bool(used.margin)
+        yield Notice(f"{message}, {in_periods(periods)}{spare}", "shortage", {"periods": periods})
     if used.products is None:
         yield from reserve_shortages(arrays, dispatch)
 

@@ -111,6 +111,36 @@ def test_a_unit_starts_where_the_commitment_cannot_hold_the_voltage():
     assert paid(run, party="B", charge="uplift") == 500
 
 
+@pytest.mark.parametrize(("bid", "clearing"), [({"price": 900}, {}), ({}, {"shortage_price": 900})])
+def test_a_cheap_unit_starts_before_demand_is_cut(bid, clearing):
+    case = two_buses(100, local={"startup_cost": 500})
+    case["demands"][0] |= bid
+    run = play(case, "ac-opf", clearing=clearing)
+    assert column(run.served, "mw") + column(run.dispatch, "on") == close(100, 1, 1)
+
+
+def test_a_unit_that_cannot_absorb_reactive_power_is_stopped():
+    case = two_buses(100, local={"startup_cost": 500})
+    case["units"][0] |= {"q_min": 400, "startup_cost": 1}
+    assert column(play(case, "ac-opf").dispatch, "on") == [0, 1]
+
+
+def test_a_store_that_the_plan_left_idle_makes_up_the_losses_behind_a_full_line():
+    store = {"storage": "S", "bus": "2", "charge_mw": 20, "discharge_mw": 20, "energy_mwh": 40, "initial_mwh": 20}
+    case = two_buses([100, 20], {"limit": 101.5}, storage=[store | {"charge_efficiency": 0.75}])
+    case["units"][1]["p_max"] = 0
+    assert column(play(case, clearing={"losses": "marginal"}).dispatch, "mw", unit="S") == close(1.5, -2)
+
+
+@pytest.mark.parametrize("route", [{"schedule": "ac-opf"}, {"clearing": {"losses": "marginal"}}])
+def test_a_price_that_is_not_unique_is_chosen_as_on_the_lossless_network(route):
+    # Nothing more can reach bus 3, so its price is the saving from one MW less.
+    case = market([unit("A", 300, 20, bus="1")], 50, "3", **grid(("1", "2", {"r": R}), ("2", "3", {"limit": 50})))
+    _, second, third = column(play(case | {"settings": {"ac_limit": "mw"}}, **route).prices, "price")
+    assert third == pytest.approx(second, abs=0.02)
+    assert 20.5 < second < 21
+
+
 def test_a_day_that_does_not_converge_names_the_period_and_the_bus(tmp_path):
     case = two_buses([10, received(ANGLE)], local={"q_max": 10})
     case["units"][1]["p_max"] = 0

@@ -87,8 +87,16 @@ def test_an_overload_that_the_losses_bring_back_is_reported_by_the_run_and_its_a
     assert [note.check for note in run.audit().notes] == ["lines.limits"]
 
 
-def test_a_link_brings_the_losses_of_an_island_with_no_unit():
-    case = market([unit("G", 300, PRICE, bus="1")], 50, "3", **held_grid(("2", "3", {})))
+def test_shares_far_above_the_bill_are_pointed_out():
+    case = market([unit("G", 300, PRICE, bus="1")], 100, "2", **held_grid(("1", "2", {})))
+    case["buses"][0]["shunt_mvar"], case["buses"][1]["shunt_mvar"] = 10, -9
+    assert "more than twice" in said(play(case, "pool", losses={"rule": "z_bus"}), "large_shares")[0]
+
+
+def test_a_link_brings_the_losses_of_an_island_with_no_running_unit():
+    case = market(
+        [unit("G", 300, PRICE, bus="1"), unit("idle", 99, 50, p_min=90, bus="2")], 50, "3", **held_grid(("2", "3", {}))
+    )
     case["buses"].append({"bus": "1"})
     case["links"] = [{"link": "cable", "from_bus": "1", "to_bus": "2", "limit": 80}]
     run = play(case, "pool")

@@ -29,6 +29,6 @@ def split_surplus(arrays: CaseArrays, dispatch: Dispatch, prices: Prices) -> Sur
     rent = ((price[links.to_bus] - price[links.from_bus]) * dispatch.link_mw).sum(axis=0)
     rent -= (price * into_lines).sum(axis=0)
     over_collected = np.zeros(arrays.periods)
-    if prices.loss is not None and prices.loss.round(6).any():
+    if dispatch.ac or dispatch.line_loss_mw is not None or (prices.loss is not None and prices.loss.round(6).any()):
         over_collected -= ((price - (0 if prices.congestion is None else prices.congestion)) * into_lines).sum(axis=0)
     return SurplusParts((rent - over_collected) * hours, over_collected * hours, (price * shunt_mw).sum(axis=0) * hours)

@@ -66,7 +66,7 @@ def _surplus_parts(day: PublishedDay) -> tuple[dict[str, np.ndarray], np.ndarray
     # Voltages that a later stage solved for are not those of the clearing.
     as_cleared = not any(stage.result["changed_dispatch"] for stage in day.stages()[day.stages().index(clearing) + 1 :])
     voltage = day.voltages if as_cleared else {}
-    lossy = any(row["loss"] for row in day.rows("prices"))
+    lossy = (as_cleared and day.has_losses) or any(row["loss"] for row in day.rows("prices"))
 
     surplus, shunts, for_losses, allowed = np.zeros((4, case.periods))
     mw = day.series("flows", "mw", "line")

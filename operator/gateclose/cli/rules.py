@@ -30,8 +30,13 @@ def rules(
     registry = Registry()
     every = [found for kind in _KINDS.split() for found in registry.installed[kind].values()]
     chosen = [_describe(found) for found in every if name in (None, found.name, found.kind)]
+    chosen += [_describe(found) for found in every if (name, found.kind) == ("commitment", "clearing")]
     if name and not chosen:
         names = {word for found in every for word in (found.name, found.kind)}
+        if name in shipped():
+            events = read_layers(name, {}).tables
+            rules = ", ".join(f"{keys['rule']} ({event})" for event, keys in events.items() if "rule" in keys)
+            raise InputError(f"{name} is a schedule; name one of its rules: {rules}")
         raise InputError(f"there is no mechanism {name!r}; {suggest(name, names)}")
     schedules = {schedule: read_layers(schedule, {}).description for schedule in shipped()}
     if as_json:

@@ -30,10 +30,11 @@ def say_summary(summary: dict[str, Any], day: Day) -> None:
     lines = [
         (
             "Energy",
-            f"{served_mwh:,.1f} MWh served" + "".join(f", {mwh:,.1f} MWh {what}" for mwh, what in extras if mwh),
+            f"{served_mwh:,.1f} MWh served"
+            + "".join(f", {mwh:,.1f} MWh {what}" for mwh, what in extras if abs(mwh) > 1e-4),
         ),
         *_prices(day, currency),
-        *_surplus(summary, currency),
+        *_surplus(summary, day, currency),
         ("Clearing", f"{proof}{stopped}"),
         ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}{', with the later stages' * bool(day.adjustments)}"),
     ]
@@ -53,10 +54,13 @@ def _prices(day: Day, currency: str) -> list[tuple[str, str]]:
     return [("Prices", text), *([("Congested", binding)] if (binding := congested(day)) else [])]
 
 
-def _surplus(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
+def _surplus(summary: dict[str, Any], day: Day, currency: str) -> list[tuple[str, str]]:
     rent, losses = summary["congestion_rent"], summary["over_collected_losses"]
     text = f"{rent:,.2f}{currency} of congestion rent, and {losses:,.2f} over-collected for losses"
-    return [("Surplus", text)] if losses else []
+    if not losses:
+        return []
+    shunts = round(day.surplus_parts.shunt_cost.sum(), 2)
+    return [("Surplus", text + f", less {shunts:,.2f} for shunts" * bool(shunts))]
 
 
 def _say_money(day: Day) -> None:

@@ -50,6 +50,8 @@ class Model:
         add_ramps(program, problem, commitment, output.above_floor_mw, reserves.ramping_mw)
         self._needs = add_requirements(program, problem, reserves.mw)
         self._loads = loads = add_loads(program, problem)
+        self._own_rows = program._row_count
+        """The rows so far, but for the requirements, are each one resource's own."""
         self._network = (LossyNetwork if problem._has_losses else Network)(
             program, problem, output.mw, reserves.upward_mw, loads.withdrawal_mw
         )

@@ -7,7 +7,7 @@ import numpy as np
 from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.grid.dc import DcGrid
 from gateclose.grid.islands import find_islands
-from gateclose.model.linear import Columns, Linear
+from gateclose.model.linear import Linear
 from gateclose.model.problem import Problem
 from gateclose.model.program import Program, Rows
 from gateclose.model.security import Security
@@ -29,8 +29,7 @@ class Network:
         self.transfers = Transfers(program, problem) if problem.network == "zonal" else None
         if self.transfers:
             self.island = arrays.zones.of_bus
-        forward_mw, backward_mw = _add_links(program, problem)
-        self.link_mw = link_mw = forward_mw - backward_mw
+        self.link_mw = link_mw = _add_links(program, problem)
         linked = link_mw.sum_by(arrays.links.to_bus, buses) - link_mw.sum_by(arrays.links.from_bus, buses)
         self.other_injection = linked - load
         self.injection = output.sum_by(arrays.units.bus, buses) + self.other_injection
@@ -126,19 +125,18 @@ class Network:
         return factors, line_weights @ self.grid.flows(np.zeros((len(self.island), 1)))
 
 
-def _add_links(program: Program, problem: Problem) -> tuple[Columns, Columns]:
-    """A column each way, so that among equally cheap schedules the one with least flow can be chosen."""
-    in_use = problem.network not in ("zonal", "none")
-    least, most = np.zeros((2, 2, len(problem.arrays.links.names), problem.arrays.periods))
-    most += (problem.arrays.links.limit * in_use)[:, None]
+def _add_links(program: Program, problem: Problem) -> Linear:
+    """A column each way, so that among equally cheap schedules the one with least flow, or change, can be chosen."""
+    arrays, links = problem.arrays, problem.arrays.links
+    limit = np.outer(links.limit * (problem.network not in ("zonal", "none")), np.ones(arrays.periods))
+    base_mw, cost, moves = np.zeros(limit.shape), 0.0, np.ones((len(limit), 1), dtype=bool)
     if problem.held is not None and problem.network == "islands":
-        # An island with no unit has no other way to balance.
-        island, links = find_islands(problem.arrays).of_bus, problem.arrays.links
-        start, end, supplied = island[links.from_bus], island[links.to_bus], island[problem.arrays.units.bus]
-        moves = ((start != end) & ~(np.isin(start, supplied) & np.isin(end, supplied)))[:, None]
-        held = np.maximum([problem.held.link_mw, -problem.held.link_mw], 0)
-        least, most = np.where(moves, 0, held), np.where(moves, most, held)
-    return (
-        program.add_columns("link_forward", most[0], lower=least[0]),
-        program.add_columns("link_backward", most[1], lower=least[1]),
+        island, offers = find_islands(arrays).of_bus, arrays.offers
+        base_mw, moves = problem.held.link_mw, (island[links.from_bus] != island[links.to_bus])[:, None]
+        # Dearer than any saving, so that a link moves only to balance an island.
+        cost = (1 + float(np.ptp([offers.price, offers.price + offers.slope * offers.width_mw]))) * arrays.period_hours
+    forward, backward = (
+        program.add_columns(name, (limit - sign * base_mw).clip(0) * moves, cost=cost)
+        for name, sign in (("link_forward", 1), ("link_backward", -1))
     )
+    return forward - backward + base_mw

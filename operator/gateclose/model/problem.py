@@ -54,7 +54,7 @@ class Problem:
     """How far each bus may be out of balance. The columns `unserved` and `excess` cost nothing unless extended."""
     held: Dispatch | None = None
     """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, so do its links,
-    except to an island with no unit. With a `shortage_price`, more of its fixed demand may go unserved.
+    unless an island needs them to move. With a `shortage_price`, more of its fixed demand may go unserved.
     Any `products` are bought anew."""
     storage_mw: Floats | None = None
     """A plan for storage to keep, by store and period."""

@@ -18,11 +18,9 @@ from gateclose.model.duals import shadow_prices
 from gateclose.model.problem import Problem
 from gateclose.solve.effort import Watch
 from gateclose.solve.lp import WarmLp
+from gateclose.solve.nudge import NUDGE_MW, Nudge
 from gateclose.solve.slopes import Zoom
 from gateclose.solve.ties import break_ties
-
-_NUDGE_MW = 1e-5
-_NUDGE_REWARD = 1e7
 
 
 class Dispatcher:
@@ -30,16 +28,13 @@ class Dispatcher:
 
     def __init__(self, problem: Problem, on: Bools, fixed: dict[str, Floats] | None = None) -> None:
         """`fixed` holds integer columns other than status, by the name of their block. Without it they are relaxed."""
-        self._nudged = problem.slack_mw == 0
-        self.model = Model(replace(problem.committed(on), slack_mw=problem.slack_mw or _NUDGE_MW))
+        self.model = Model(replace(problem.committed(on), slack_mw=problem.slack_mw or NUDGE_MW))
         program = self.model.program
         self._zoom = Zoom(program)
         self._lp = lp = WarmLp.whole(program, Watch())
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             lp.set_option(name, 1e-9 if len(self._zoom.curved) else 1e-8)
-        self._more, self._less = (program._columns[name].index.ravel() for name in ("excess", "unserved"))
-        if self._nudged:
-            lp.set_bounds(np.concatenate([self._more, self._less]), 0, 0)
+        self._nudge = None if problem.slack_mw else Nudge(lp)
         for name, value in (fixed or {}).items():
             if name in program._columns and (index := program._columns[name].index).shape == value.shape:
                 lp.set_bounds(index[index >= 0], value[index >= 0], value[index >= 0])
@@ -51,8 +46,8 @@ class Dispatcher:
 
     def finish(self) -> Finished:
         """Call this once."""
-        if self._nudged:
-            self._nudge()
+        if self._nudge:
+            self._nudge.apply()
         duals = self._lp.row_duals()
         program, optimum, batches = self.model.program, self._lp.values, len(self.model.program._batches)
         values = break_ties(self.model, self._lp, np.concatenate([self._zoom.curved, self._zoom.pieces]))
@@ -65,29 +60,6 @@ class Dispatcher:
         duals = np.pad(duals, (0, program._row_count - len(duals)))
         prices = shadow_prices(self.model, duals, values)
         return Finished(self.model, values, duals, self.model._dispatch(values), prices)
-
-    def _nudge(self) -> None:
-        """Where a price is not unique, end on the cost of one more MW, or failing that the saving from one less."""
-        lp, more, less = self._lp, self._more, self._less
-        lp.set_bounds(more, _NUDGE_MW, _NUDGE_MW)
-        if lp.solve() == math.inf:
-            refused = ~self._push(more)
-            self._push(less[refused])
-            lp.solve()
-        lp.set_bounds(np.concatenate([more, less]), 0, 0)
-        if lp.solve() == math.inf and lp.solve_afresh() == math.inf:
-            raise ClearingError("the solver lost the dispatch that it had found; look for extreme MW or reactances")
-
-    def _push(self, columns: np.ndarray) -> Bools:
-        """Fix each of these columns at the nudge where that is possible, and otherwise at 0."""
-        lp = self._lp
-        lp.set_bounds(columns, 0, _NUDGE_MW)
-        lp.set_costs(columns, -_NUDGE_REWARD)
-        lp.solve()
-        reached: Bools = lp.values[columns] > 0.99 * _NUDGE_MW
-        lp.set_costs(columns, 0)
-        lp.set_bounds(columns, reached * _NUDGE_MW, reached * _NUDGE_MW)
-        return reached
 
 
 @dataclass(frozen=True)

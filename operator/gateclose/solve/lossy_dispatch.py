@@ -16,23 +16,33 @@ from gateclose.model.program import SparseRows
 from gateclose.solve.dispatch import Finished
 from gateclose.solve.effort import Watch
 from gateclose.solve.interior_point import LocalOptimum, minimise
+from gateclose.solve.linearised import lacks_marginal_offers, nudged_duals
 from gateclose.solve.lp import WarmLp
 from gateclose.solve.nlp import Nlp
+from gateclose.solve.nudge import NUDGE_MW
 from gateclose.solve.ties import break_ties
 
 # An interior point ends this near to the bounds that it has reached.
 _AT_BOUND_MW = 2e-6
+# Up to this size, it costs little to make sure of prices that look unique.
+_FEW_COLUMNS = 3000
+_SLACKS = "unserved", "excess", "reactive_unserved", "reactive_excess"
 
 
 class LossyDispatch:
     def __init__(self, problem: Problem, charging: Bools | None, watch: Watch, patient: bool = True) -> None:
-        """`problem` is committed. `charging` gives each store's mode by period, unless it has a plan."""
-        self.model = model = Model(problem)
+        """`problem` is committed. Without `charging`, its mode by period, a store may charge and discharge at once."""
+        self.model = model = Model(replace(problem, slack_mw=problem.slack_mw or NUDGE_MW))
         assert isinstance(model._network, LossyNetwork)
         self.network, program = model._network, model.program
+        self._shut = np.concatenate(
+            [program._columns[name].index.ravel() for name in _SLACKS if name in program._columns]
+        )
+        self._shut = self._shut[: 0 if problem.slack_mw else None]
+        program.upper[self._shut] = 0
         if charging is not None and "charging" in program._columns:
             _fix_modes(model, charging)
-        if (program.integer & (program.lower < program.upper)).any():
+        if any(np.append(program.integer, False)[program._columns[name].index].any() for name in model._added_columns):
             raise ValueError("a problem with losses can have no integer columns of a rule's own")
         rows = -1
         while rows != program._row_count:
@@ -45,11 +55,24 @@ class LossyDispatch:
 
     def finish(self) -> Finished:
         """Call this once, if it has converged."""
-        duals, values = self._clean_duals(), self._clean_values()
+        self.model.program._lazy.clear()
+        duals, values = self._chosen_duals(), self._clean_values()
         duals = np.pad(duals, (0, self.model.program._row_count - len(duals)))
         return Finished(
             self.model, values, duals, self.model._dispatch(values), shadow_prices(self.model, duals, values)
         )
+
+    def _chosen_duals(self) -> Floats:
+        model, program, duals = self.model, self.model.program, self._clean_duals()
+        in_doubt = len(program.cost) < _FEW_COLUMNS or lacks_marginal_offers(model, self.network, self.found.values)
+        if not (len(self._shut) and in_doubt):
+            return duals
+        for name in _SLACKS[:2]:
+            program.upper[program._columns[name].index] = NUDGE_MW
+        nudged = nudged_duals(model, self.network, self.found.values)
+        program.upper[self._shut] = 0
+        # Where the prices are unique after all, the interior point has them more exactly.
+        return duals if nudged is None or abs(self.network.balance.dual(nudged - duals)).max() < 1e-3 else nudged
 
     def _clean_duals(self) -> Floats:
         """An interior point's duals can be any of many, and huge. So only the network's are kept.
@@ -64,7 +87,6 @@ class LossyDispatch:
         lp = WarmLp(program, rows.only(~on_grid), *self._bounds(values, physical), Watch())
         priced = np.bincount(rows.column, rows.coefficient * duals[rows.row], len(values))
         lp.set_costs(np.arange(len(values)), program.cost + program._curvature * values - priced)
-        program._lazy.clear()
         return duals + lp.row_duals() if lp.solve() < math.inf else self.duals
 
     def _clean_values(self) -> Floats:

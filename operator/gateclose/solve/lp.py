@@ -140,6 +140,15 @@ class WarmLp:
         self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.row), *self._matrix(rows))
         self.rows = SparseRows.join([self.rows, rows])
 
+    def add_columns(self, upper: Floats, column: Ints, place: Ints, coefficient: Floats) -> None:
+        """Free of cost, from 0 up, with terms in the rows at those places. Only HiGHS learns of these terms."""
+        size, zeros = len(upper), np.zeros(len(upper))
+        starts = np.searchsorted(column, np.arange(size)).astype(np.int32)
+        self._highs.addCols(size, zeros, zeros, upper, len(place), starts, place.astype(np.int32), coefficient)
+        self.lower, self.cost, self.values = (np.append(old, zeros) for old in (self.lower, self.cost, self.values))
+        self.upper, self.free = np.append(self.upper, upper), np.append(self.free, zeros == 0)
+        self._position = np.cumsum(self.free, dtype=np.int32) - 1
+
     def drop_slack_cuts(self) -> None:
         slack = (self.rows.origin < 0) & (self.rows.activity(self.values) > self.rows.lower + 1e-3)
         if slack.any():

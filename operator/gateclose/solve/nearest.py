@@ -14,6 +14,7 @@ from gateclose.model.problem import Problem
 from gateclose.solve.diagnose import InfeasibleError
 from gateclose.solve.effort import Watch
 from gateclose.solve.lossy_dispatch import LossyDispatch
+from gateclose.solve.rescue import starts_for_balance, stops_for_balance
 
 _SOME = 1e-4
 _MOST_PERIODS_LISTED = 8
@@ -58,21 +59,11 @@ class Nearest:
         weight = _RESERVE_WEIGHT * self._unpriced[model.problem.arrays.requirements.product, None]
         program.add_cost(model._needs.shortage_mw * weight)
 
-    def helpful_starts(self, may_be_on: Bools) -> Bools:
-        """By unit and period: in each period out of balance, the idle unit that does most for what it costs to run."""
-        problem, solved, units = self._problem, self._solved, self._problem.arrays.units
-        worth_mw, supply = solved.network.balance.dual(solved.duals)[units.bus], problem.supply
-        relief = np.maximum(worth_mw * supply.floor_mw, worth_mw * supply.top_mw)
-        if solved.network.is_ac:
-            worth_mvar = solved.network.reactive_balance.dual(solved.duals)[units.bus]
-            relief += np.maximum(
-                *(worth_mvar * np.clip(limit, -1e4, 1e4)[:, None] for limit in (units.q_min, units.q_max))
-            )
-        cost = abs(problem.running_cost) * units.min_up_periods[:, None] + units.first_start_cost + 1
-        useful = may_be_on & ~problem.must_be_on & (relief > _SOME) & (self._by_period > _SOME)
-        merit = useful * np.minimum(relief, self._by_period) / cost
-        best: Bools = useful & (np.arange(len(merit))[:, None] == merit.argmax(axis=0))
-        return best
+    def helpful_changes(self, whole: Problem) -> tuple[Bools, Bools]:
+        """The units to start, or failing any the units to stop, within the whole problem's limits."""
+        found = self._solved.model, self._solved.duals, self._by_period
+        starts = starts_for_balance(*found, whole.may_be_on)
+        return starts, stops_for_balance(*found, whole.must_be_on) & ~starts.any(axis=0)
 
     def error(self) -> InfeasibleError:
         what = "the AC optimal power flow" if self._solved.network.is_ac else "the dispatch with marginal losses"
@@ -87,6 +78,8 @@ class Nearest:
             causes.append(
                 "Every period can be balanced, but no optimum was reached. Look for extreme prices or reactances."
             )
+        elif self._imbalance["MW short"].sum() > _SOME and self._problem.shortage_price is None:
+            causes.append("To price the shortage instead, set clearing.shortage_price.")
         return InfeasibleError("\n  ".join([f"{what} does not converge. At the nearest point to balance:", *causes]))
 
     def _causes(self, t: int) -> Iterator[str]:
@@ -100,11 +93,16 @@ class Nearest:
             product = arrays.products.names[needs.product[need]]
             yield f"{self._reserve_mw[need, t]:.4g} MW short of {product} in region {needs.regions[need]}"
         if limits := list(self._limits(t)):
-            yield f"at their limits: {', '.join(limits)}"
+            yield f"at their limits: {'; '.join(limits)}"
 
     def _limits(self, t: int) -> Iterator[str]:
         arrays, solved = self._problem.arrays, self._solved
         network, rows = solved.network, solved.model.program._rows
+        on, output_mw = self._problem.must_be_on[:, t], solved.model.output_mw.value(solved.found.values)[:, t]
+        if self._imbalance["MW short"][:, t].sum() > _SOME:
+            full = on & (output_mw > 0) & (output_mw > self._problem.supply.top_mw[:, t] - _SOME)
+            if full.any():
+                yield f"the output of {first_few(arrays.units.names[unit] for unit in np.flatnonzero(full))}"
         priced: dict[str, Floats] = {"line": abs(network.line_limit.dual(solved.duals)).sum(axis=0)}
         if network.is_ac:
             priced["the angle across line"] = abs(rows["angle_limit"].dual(solved.duals))

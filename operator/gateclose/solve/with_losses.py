@@ -7,6 +7,7 @@ That commitment is then dispatched exactly. The rounds end when the commitment r
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from gateclose.solve.dispatch import Finished
 from gateclose.solve.effort import Effort, OutOfTimeError, Watch
 from gateclose.solve.lossy_dispatch import LossyDispatch
 from gateclose.solve.nearest import Nearest
+from gateclose.solve.rescue import starts_for_profit
 
 _MOST_ROUNDS = 4
 _MOST_RESCUES = 8
@@ -32,11 +34,9 @@ LosslessSearch = Callable[[Problem, Effort], Finished]
 
 def solve_with_losses(problem: Problem, effort: Effort, watch: Watch, search: LosslessSearch) -> Finished:
     """`search` solves a lossless problem. Raises InfeasibleError, or OutOfTimeError if there is no schedule yet."""
-    stores, is_committed = problem.arrays.storage, np.array_equal(problem.must_be_on, problem.may_be_on)
-    has_modes = problem.storage_mw is None and (stores.charge_efficiency * stores.discharge_efficiency < 1).any()
-    if is_committed and not has_modes:
+    if np.array_equal(problem.must_be_on, problem.may_be_on):
         watch.report("solving the power flow", np.inf, -np.inf)
-        if isinstance(found := _dispatch(problem, None, watch), Nearest):
+        if isinstance(found := _dispatch(problem, watch), Nearest):
             raise found.error()
         return found
 
@@ -50,14 +50,15 @@ def solve_with_losses(problem: Problem, effort: Effort, watch: Watch, search: Lo
     return rounds.best
 
 
-def _dispatch(problem: Problem, charging: Bools | None, watch: Watch) -> Finished | Nearest:
+def _dispatch(problem: Problem, watch: Watch, charging: Bools | None = None) -> Finished | Nearest:
     """An interior point is slow to see that there is no solution, so a solve in trouble asks whether there is one."""
     solved = LossyDispatch(problem, charging, watch, patient=False)
     if not solved.found.converged:
         nearest = Nearest(problem, charging, watch)
         if nearest.proves_imbalance or not (solved := LossyDispatch(problem, charging, watch)).found.converged:
             return nearest
-    return solved.finish()
+    found = solved.finish()
+    return found if found.is_whole or charging is not None else _dispatch(problem, watch, found.dispatch.storage_mw < 0)
 
 
 def objective(finished: Finished) -> float:
@@ -68,58 +69,69 @@ def objective(finished: Finished) -> float:
 class _Rounds:
     def __init__(self, problem: Problem, effort: Effort, watch: Watch, search: LosslessSearch) -> None:
         self._problem, self._effort, self._watch, self._search = problem, effort, watch, search
-        self._lossless = replace(problem, network="dc")
+        self._pinned, self._started = [replace(problem, network="dc")], np.zeros_like(problem.must_be_on)
         self.best: Finished | None = None
 
     def play(self) -> None:
-        basis = self._search(self._lossless, replace(self._effort, gap=max(self._effort.gap, _ROUGH_GAP)))
+        basis = self._search(self._pinned[0], replace(self._effort, gap=max(self._effort.gap, _ROUGH_GAP)))
         tried: list[Bools] = []
-        errors: list[InfeasibleError] = []
-        while len(tried) < _MOST_ROUNDS:
-            try:
-                chosen = self._commit(basis)
-            except InfeasibleError:
-                # Only the units started as a rescue can have made it so.
-                raise errors[-1] from None
-            if any(np.array_equal(chosen.dispatch.on, on) for on in tried):
-                return
-            committed, charging = self._problem.committed(chosen.dispatch.on), _modes(chosen)
+        error: InfeasibleError | None = None
+        rounds = 0
+        while rounds < _MOST_ROUNDS and len(tried) - rounds <= _MOST_RESCUES:
+            chosen = self._commit(basis)
+            if chosen is None or any(np.array_equal(chosen.on, on) for on in tried):
+                break
+            tried.append(chosen.on)
             self._watch.report("solving with losses", objective(self.best) if self.best else np.inf, -np.inf)
-            if isinstance(found := _dispatch(committed, charging, self._watch), Finished):
-                basis = found
-                gain = objective(self.best) - objective(basis) if self.best else np.inf
-                self.best = basis if gain > 0 else self.best
-                if gain <= self._effort.gap * abs(objective(basis)) / 10:
-                    return
-                tried.append(chosen.dispatch.on)
-            elif self.best:
-                return
-            else:
-                errors.append(found.error())
-                starts = found.helpful_starts(self._problem.may_be_on)
-                if not starts.any() or len(errors) > _MOST_RESCUES:
-                    raise errors[-1]
-                self._lossless = replace(self._lossless, must_be_on=chosen.dispatch.on | starts)
+            if isinstance(found := _dispatch(self._problem.committed(chosen.on), self._watch), Nearest):
+                error = found.error()
+                if self.best or not self._pin(chosen.on, *found.helpful_changes(self._problem)):
+                    break
+                continue
+            basis, gain = found, objective(self.best) - objective(found) if self.best else np.inf
+            self.best = found if gain > 0 else self.best
+            if gain <= self._effort.gap * abs(objective(found)) / 10:
+                break
+            # The lossless network cannot see why demand was cut, so it would not start a unit for it.
+            lacking_mw = (chosen.served_mw - found.dispatch.served_mw).sum(axis=0)
+            lacking_mw += (found.dispatch.reserve_shortage_mw - chosen.reserve_shortage_mw).sum(axis=0)
+            starts = starts_for_profit(found.model, found.duals, lacking_mw, self._problem.may_be_on)
+            rounds += not self._pin(chosen.on, starts, np.zeros_like(starts))
+        if self.best is None:
+            assert error is not None
+            raise error
 
-    def _commit(self, basis: Finished) -> Finished:
-        lossless, arrays = self._lossless, self._lossless.arrays
-        # What a MW from each unit costs in losses, at the energy part of the price.
-        energy = basis.prices.bus - sum(
-            part for part in (basis.prices.congestion, basis.prices.loss) if part is not None
-        )
-        adder = (energy * loss_factors(arrays, basis.dispatch))[arrays.units.bus]
-        lost_mw = at_line_ends(arrays, _line_losses(lossless, basis.dispatch))
-        linearised = replace(
-            lossless,
-            supply=replace(lossless.supply, price=lossless.supply.price + adder[..., None]),
-            running_cost=lossless.running_cost + adder * lossless.supply.floor_mw,
-            extra_load_mw=lost_mw + (0 if lossless.extra_load_mw is None else lossless.extra_load_mw),
-        )
-        try:
-            return self._search(linearised, self._effort)
-        except InfeasibleError:
-            # The losses were overestimated, or else the exact dispatch will say what is wrong.
-            return self._search(lossless, self._effort)
+    def _pin(self, on: Bools, starts: Bools, stops: Bools) -> bool:
+        """Says whether there are any. The other running units stay on, if they can."""
+        if changed := bool((starts | stops).any()):
+            problem = self._problem
+            self._started, may_be_on = (self._started | starts) & ~stops, (self._pinned[0].may_be_on | starts) & ~stops
+            self._pinned = [
+                replace(problem, network="dc", must_be_on=problem.must_be_on | kept & may_be_on, may_be_on=may_be_on)
+                for kept in (on | self._started, self._started)
+            ]
+        return changed
+
+    def _commit(self, basis: Finished) -> Dispatch | None:
+        """If the losses leave no schedule, they were overestimated, or the exact dispatch will say what is wrong."""
+        for problem in (each for pinned in self._pinned for each in (_linearised(pinned, basis), pinned)):
+            with suppress(InfeasibleError):
+                return self._search(problem, self._effort).dispatch
+        return None
+
+
+def _linearised(lossless: Problem, basis: Finished) -> Problem:
+    arrays, prices = lossless.arrays, basis.prices
+    # What a MW from each unit costs in losses, at the energy part of the price.
+    energy = prices.bus - sum(part for part in (prices.congestion, prices.loss) if part is not None)
+    adder = (energy * loss_factors(arrays, basis.dispatch))[arrays.units.bus]
+    lost_mw = at_line_ends(arrays, _line_losses(lossless, basis.dispatch))
+    return replace(
+        lossless,
+        supply=replace(lossless.supply, price=lossless.supply.price + adder[..., None]),
+        running_cost=lossless.running_cost + adder * lossless.supply.floor_mw,
+        extra_load_mw=lost_mw + (0 if lossless.extra_load_mw is None else lossless.extra_load_mw),
+    )
 
 
 def _line_losses(problem: Problem, dispatch: Dispatch) -> Floats:
@@ -127,9 +139,3 @@ def _line_losses(problem: Problem, dispatch: Dispatch) -> Floats:
     if dispatch.ac or dispatch.line_loss_mw is not None:
         return flows(arrays, dispatch).loss_mw[: len(arrays.lines.names)]
     return arrays.lines.r[:, None] * dc_flows(arrays, dispatch) ** 2 / arrays.case.settings.base_mva
-
-
-def _modes(chosen: Finished) -> Bools:
-    """Whether each store may charge, and not discharge. An idle one may do what its bus's price suggests."""
-    mw, price = chosen.dispatch.storage_mw, chosen.prices.bus[chosen.model.problem.arrays.storage.bus]
-    return np.where(abs(mw) > 1e-6, mw < 0, price < price.mean(axis=1, keepdims=True))

@@ -20,6 +20,7 @@ _OUTSIDE_MVAR = 1e-3
 
 def breaches(day: Day) -> Iterator[Notice]:
     yield from _overloads(day)
+    yield from _crowded_ties(day)
     if ac := day.dispatch.ac:
         buses, units, on = day.arrays.buses, day.arrays.units, day.dispatch.on
         beyond = _beyond(ac.voltage_pu, buses.v_min, buses.v_max)
@@ -44,6 +45,22 @@ def _overloads(day: Day) -> Iterator[Notice]:
             f"up to {found.loading_mw[index, worst]:,.2f} {unit} against {found.limit[index, worst]:g}"
         )
         yield Notice(message, "line_overloaded", {"line": found.names[index], "periods": periods})
+
+
+def _crowded_ties(day: Day) -> Iterator[Notice]:
+    arrays, tie = day.arrays, day.arrays.tie_line
+    if (tie < 0).all():
+        return
+    found, upward_mw = flows(arrays, day.dispatch), arrays.awards(day.dispatch)[:, arrays.products.upward].sum(axis=1)
+    for line, bus in sorted(set(zip(tie[tie >= 0].tolist(), arrays.units.bus[tie >= 0].tolist(), strict=True))):
+        sent_mw = found.mw[line] if bus == arrays.lines.from_bus[line] else found.loss_mw[line] - found.mw[line]
+        held_mw, limit = upward_mw[(tie == line) & (arrays.units.bus == bus)].sum(axis=0), arrays.lines.limit[line]
+        if periods := (np.flatnonzero((held_mw > 0) & (sent_mw + held_mw > limit + _OVERLOAD_MW)) + 1).tolist():
+            message = (
+                f"tie line {found.names[line]} has no room for its imported reserve in period {first_few(periods)}: "
+                f"up to {(sent_mw + held_mw).max():,.2f} MW with it, against {limit:g}"
+            )
+            yield Notice(message, "tie_overloaded", {"line": found.names[line], "periods": periods})
 
 
 def _beyond(values: Floats, least: Floats, most: Floats) -> Floats:

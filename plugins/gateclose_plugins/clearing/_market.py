@@ -62,24 +62,30 @@ def refuse_corrections(day: Day, clearing: str) -> None:
 def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
     """With the plan's units alone; or else with more; or else with any units, and storage free of the plan.
 
-    Each is tried only if the one before has no schedule, or goes shorter than the plan did.
+    Each is tried only if the one before has no schedule, or goes shorter than the plan did. More units are also
+    tried where priced demand is cut.
     """
     attempts = [problem.committed(plan.on)]
-    if (problem.may_be_on & ~plan.on).any():
+    if can_start := (problem.may_be_on & ~plan.on).any():
         attempts.append(replace(problem, must_be_on=plan.on, may_be_on=problem.may_be_on | plan.on))
     if (plan.on & ~problem.must_be_on).any() or (problem.storage_mw is not None and problem.storage_mw.size):
         attempts.append(replace(problem, storage_mw=None))
-    found: list[Solution] = []
+    best: Solution | None = None
     for attempt in attempts:
         try:
-            found.append(solve(attempt, effort=effort))
+            found = solve(attempt, effort=effort)
         except InfeasibleError:
-            if not found and attempt is attempts[-1]:
+            if best is None and attempt is attempts[-1]:
                 raise
-        else:
-            if (_short_mw(found[-1].dispatch) <= _short_mw(plan) + _SHORT_MW).all() or len(found) > 1:
-                break
-    return min(found, key=lambda solution: solution.objective)
+            continue
+        if best is None or found.objective < best.objective - max(effort.gap, 1e-7) * abs(best.objective):
+            best = found
+        is_cut = ((plan.served_mw - best.dispatch.served_mw).sum(axis=0) > _SHORT_MW).any()
+        is_short = (_short_mw(best.dispatch) > _short_mw(plan) + _SHORT_MW).any()
+        if not is_short and not (is_cut and can_start and attempt is attempts[0]):
+            break
+    assert best is not None
+    return best
 
 
 def _short_mw(dispatch: Dispatch) -> np.ndarray:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 from pydantic import Field
 
-from gateclose.plugin import AcState, CaseArrays, Correction, Day, Dispatch, Floats, Ints, Posting, shared
+from gateclose.plugin import AcState, CaseArrays, Correction, Day, Dispatch, Floats, Ints, Notice, Posting, shared
 from gateclose_plugins._corrections import CorrectionOptions
+from gateclose_plugins._notices import in_periods, periods_of
 from gateclose_plugins.losses._supply import Levy, buy_losses
 
 # Below this, the published figures could not show who caused a period's losses.
@@ -47,6 +49,8 @@ def share_by_cause(
     """`caused_mw` is by resource and period. What it leaves, such as the part of links and shunts, falls on demand."""
     accounts = day.accounts("unit") + day.accounts("storage") + day.accounts("demand")
 
+    notices: list[Notice] = []
+
     def levy_for(moved: Dispatch) -> Levy:
         flow = Flow(day.arrays, moved)
         lost_mw, shares = flow.loss_mw.sum(axis=0), caused_mw(flow)
@@ -56,6 +60,10 @@ def share_by_cause(
             lacking = generator_share * lost_mw - (shares * (flow.mw > 0)).sum(axis=0)
             shares = shares + _spread(lacking, np.maximum(flow.mw, 0)) - _spread(lacking, np.maximum(-flow.mw, 0))
 
+        if periods := periods_of((shares.clip(0).sum(axis=0) > 2 * lost_mw) & (lost_mw >= _LEAST_LOSS_MW)):
+            message = "some pay more than twice what the losses cost, and others receive the rest"
+            notices.append(Notice(f"{message}, {in_periods(periods)}", "large_shares", {"periods": periods}))
+
         def levy(t: int, amount: Decimal) -> list[Posting]:
             if lost_mw[t] < _LEAST_LOSS_MW or not served[:, t].any():
                 return day.share_among_demand(amount, "losses", t + 1, "share", moved)
@@ -63,7 +71,8 @@ def share_by_cause(
 
         return levy
 
-    return buy_losses(day, options, levy_for)
+    correction = buy_losses(day, options, levy_for)
+    return replace(correction, notices=[*correction.notices, *notices])
 
 
 def _spread(mw: Floats, weights: Floats) -> Floats:

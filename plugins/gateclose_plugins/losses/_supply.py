@@ -10,7 +10,7 @@ import numpy as np
 
 from gateclose import ClearingError
 from gateclose.plugin import LIMITS, Correction, Day, Dispatch, Floats, Posting, Transaction, total
-from gateclose.toolkit import ac_power_flow, rough_losses
+from gateclose.toolkit import InfeasibleError, ac_power_flow, rough_losses
 from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, move, moving_problem
 from gateclose_plugins._notices import NO_RESISTANCE, ac_assumptions
 
@@ -54,7 +54,13 @@ def _supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
     bought_mw = _FIRST_GUESS * rough_losses(arrays, moved)
     for _ in range(_MOST_ROUNDS):
         problem = replace(problem, extra_load_mw=bought_mw, must_be_on=moved.on)
-        moved = replace(move(day, problem, options).dispatch, ac=moved.ac)
+        try:
+            moved = replace(move(day, problem, options).dispatch, ac=moved.ac)
+        except InfeasibleError:
+            if moved.ac:
+                raise
+            # Only a power flow can say how much is really missing.
+            bought_mw = np.zeros(bought_mw.shape)
         ac, missing_mw = ac_power_flow(arrays, moved)
         moved, bought_mw = replace(moved, ac=ac), bought_mw + missing_mw
         if abs(missing_mw).max() < _SETTLED_MW:
