@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import fields
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -24,9 +25,13 @@ _UNCHANGED_MW = 5e-7
 def opening(case: Case, schedule: Schedule) -> tuple[str, dict[str, Any]]:
     sizes = (case.periods, "period", "periods"), (len(case.buses), "bus", "buses"), (len(case.units), "unit", "units")
     size = ", ".join(f"{count} {one if count == 1 else many}" for count, one, many in sizes)
-    versions = {package: version(package) for package in ("gateclose", "highspy", "numpy", "scipy")}
-    data = {"case": case.settings.name, "schedule": schedule.name, "versions": versions}
+    data = {"case": case.settings.name, "schedule": schedule.name, "versions": dict(_versions())}
     return f"{case.settings.name} ({size}) under {schedule.name}", data
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {package: version(package) for package in ("gateclose", "highspy", "numpy", "scipy", "unopy")}
 
 
 def gap(clearing: Clearing) -> float | None:
