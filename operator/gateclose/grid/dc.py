@@ -1,4 +1,4 @@
-"""The lossless DC network, factorised once. No buses x lines matrix is ever formed."""
+"""The lossless DC network, factorised once. Only `shift_factors` forms a lines x buses matrix."""
 
 from __future__ import annotations
 
@@ -17,6 +17,13 @@ def mw_per_rad(arrays: CaseArrays) -> Floats:
     lines, settings = arrays.lines, arrays.case.settings
     per_unit = lines.x / (lines.r**2 + lines.x**2) if settings.dc_susceptance == "series" else 1 / (lines.x * lines.tap)
     return settings.base_mva * per_unit
+
+
+def shift_factors(arrays: CaseArrays) -> tuple[Floats, Floats]:
+    """The flow of a MW sent to the reference, by line and bus; and by line, the flow from shunts and phase shifters."""
+    grid = DcGrid(arrays)
+    factors = grid.sensitivity(np.eye(len(arrays.lines.names))).T
+    return np.where(abs(factors) < 1e-11, 0, factors), grid.flows(np.zeros((len(arrays.buses.names), 1)))[:, 0]
 
 
 class DcGrid:

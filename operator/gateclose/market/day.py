@@ -50,6 +50,8 @@ class Day:
     ledger: tuple[Entry, ...] = ()
     stages: tuple[str, ...] = ()
     """Every stage of the day's schedule in order, those still to come too."""
+    rules: Mapping[str, str] = field(default_factory=dict)
+    """By stage: the rule of its last event, whether or not that has happened yet."""
     enforced: frozenset[str] = frozenset()
     """The limits that the schedule as it now stands is promised to keep."""
     commitment: Clearing | None = None

@@ -52,6 +52,7 @@ TABLES: dict[str, dict[str, type]] = {
         "opportunity_cost": float,
         "tie_charge": float,
     },
+    "unawarded": {"period": int, "unit": str, "product": str, "price": float, "tie_charge": float},
     "reserve_prices": {
         "period": int,
         "region": str,
@@ -76,7 +77,7 @@ TABLES: dict[str, dict[str, type]] = {
     },
 }
 # Folders of format 1 may lack these tables, and these columns, which then read as 0.
-MAY_BE_ABSENT = {"outages", "transfers", "reactive", "right_prices", "surplus"}
+MAY_BE_ABSENT = {"outages", "transfers", "reactive", "right_prices", "surplus", "unawarded"}
 ZERO_IF_ABSENT = {"adjustments": ("shed_mw",), "flows": ("mva",)}
 MAY_BE_BLANK = {
     ("flows", "limit"),

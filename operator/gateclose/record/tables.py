@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -34,7 +35,7 @@ def table_files(day: Day) -> dict[str, bytes]:
         "reactive": _reactive(day),
         "right_prices": _right_prices(day, prices) if day._prices else [],
         "surplus": _surplus(day) if day._prices else [],
-        "reserves": _reserves(day, prices),
+        **_reserves(day, prices),
         "reserve_prices": _reserve_prices(day, prices),
         "ledger": _ledger(day),
     }
@@ -130,7 +131,7 @@ def _reactive(day: Day) -> Rows:
     return _by_period([day.arrays.units.names], [reactive_output(day.arrays, ac, day.dispatch.on)]) if ac else []
 
 
-def _reserves(day: Day, prices: Prices) -> Rows:
+def _reserves(day: Day, prices: Prices) -> dict[str, Rows]:
     arrays, awards = day.arrays, day.arrays.awards(day.dispatch)
     units, products = arrays.units.names, arrays.products.names
     tie_charge = _or_zero(prices.tie_charge, len(units), arrays.periods)[:, None] * arrays.products.upward[:, None]
@@ -141,7 +142,13 @@ def _reserves(day: Day, prices: Prices) -> Rows:
         tie_charge,
     ]
     flat = [value.reshape(-1, arrays.periods) for value in values]
-    return _by_period([[unit for unit in units for _ in products], products * len(units)], flat, flat[0].round(6) != 0)
+    labels, awarded = [[unit for unit in units for _ in products], products * len(units)], flat[0].round(6) != 0
+    offered = arrays.awards(replace(day.dispatch, reserve_mw=arrays.reserve_offers.mw)).reshape(awarded.shape) > 0
+    priced = (flat[1].round(6) != 0) | (flat[3].round(6) != 0)
+    return {
+        "reserves": _by_period(labels, flat, awarded),
+        "unawarded": _by_period(labels, flat[1::2], offered & priced & ~awarded),
+    }
 
 
 def _reserve_prices(day: Day, prices: Prices) -> Rows:

@@ -25,9 +25,15 @@ class MipResult:
 
 
 def solve_mip(
-    lp: WarmLp, start: Floats | None, gap: float, threads: int, exacting: bool, report: Callable[[float, float], None]
+    lp: WarmLp,
+    start: Floats | None,
+    gap: float,
+    threads: int,
+    exacting: bool,
+    report: Callable[[float, float], None],
+    **options: bool | float,
 ) -> MipResult:
-    """Solve the rows that `lp` has now. The result may still violate lazy rows."""
+    """Solve the rows that `lp` has now, with any more of HiGHS's options. The result may still violate lazy rows."""
     if not (lp.program.integer & lp.free).any():
         bound = lp.solve()
         return MipResult(lp.values if bound < math.inf else None, bound)
@@ -39,6 +45,7 @@ def solve_mip(
             mip_rel_gap=gap,
             mip_abs_gap=5e-7,
             mip_feasibility_tolerance=1e-10 if exacting else 1e-7,
+            **options,
         )
         lp.load_into(highs, lp.program.integer)
         if start is not None:
@@ -47,9 +54,11 @@ def solve_mip(
             highs.setSolution(solution)
         _run_interruptibly(highs, report)
         status, info = highs.getModelStatus(), highs.getInfo()
-        if status in (_Status.kOptimal, _Status.kTimeLimit):
+        if status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
             found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
             return MipResult(lp.spread(highs.getSolution().col_value) if found else None, info.mip_dual_bound)
+        if status == _Status.kInfeasible and (cutoff := options.get("objective_bound", math.inf)) < math.inf:
+            return MipResult(None, cutoff)
     if status != _Status.kInfeasible:
         raise ClearingError(f"the solver stopped with the status {highs.modelStatusToString(status)!r}")
     return MipResult(None, math.inf)

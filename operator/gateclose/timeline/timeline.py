@@ -47,7 +47,8 @@ class Timeline:
         stages = tuple(
             step.stage for step in schedule.steps if step.installed.kind != "stage" or step.stage not in USUAL_TIMES
         )
-        self.day = Day(arrays=CaseArrays(case), stages=stages, _substitute=registry.substitute)
+        rules = {step.stage: step.installed.name for step in schedule.steps}
+        self.day = Day(arrays=CaseArrays(case), stages=stages, rules=rules, _substitute=registry.substitute)
         self._window = BidWindow(case, schedule)
         self._queue: list[tuple[dt.timedelta, _Turn, int, Callable[[], None]]] = []
         self._order = itertools.count()

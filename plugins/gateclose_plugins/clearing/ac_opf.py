@@ -42,4 +42,4 @@ def _enforced(options: MarketOptions) -> list[Limit]:
 
 @hookimpl
 def gateclose_clearing_rules() -> Iterator[ClearingRule[MarketOptions]]:
-    yield ClearingRule("ac_opf", clear, MarketOptions, gives=("shadow_prices", "problem"), enforces=_enforced)
+    yield ClearingRule("ac_opf", clear, MarketOptions, gives=("shadow_prices",), enforces=_enforced)

@@ -104,11 +104,11 @@ def _most_that_can_run(problem: Problem, costless: Bools, effort: Effort) -> Boo
     return None
 
 
-def _enforced(options: BidCostOptions) -> list[Limit]:
+def enforced(options: BidCostOptions) -> list[Limit]:
     intact = [limit for limit in LIMITS if options.network == "dc" or limit not in ("islands", "lines")]
     return [*intact, "outages"] if options.contingencies == "n-1" else intact
 
 
 @hookimpl
 def gateclose_clearing_rules() -> Iterator[ClearingRule[BidCostOptions]]:
-    yield ClearingRule("bid_cost", clear, BidCostOptions, gives=("shadow_prices", "problem"), enforces=_enforced)
+    yield ClearingRule("bid_cost", clear, BidCostOptions, gives=("shadow_prices", "problem"), enforces=enforced)

@@ -6,27 +6,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gateclose.plugin import Day, Floats, Options, Prices, Pricing, PricingRule, hookimpl
+from gateclose.plugin import CaseArrays, Clearing, Day, Floats, Options, Prices, Pricing, PricingRule, hookimpl
 
 _ACCEPTED_MW = 5e-7
 
 
 def highest_offer(day: Day, options: Options) -> Pricing:
     """Price energy, and each reserve requirement, at the dearest accepted offer. A demand bid never sets the price."""
-    arrays, clearing = day.arrays, day.clearing
+    return Pricing(prices=highest_prices(day.arrays, day.clearing))
+
+
+def highest_prices(arrays: CaseArrays, clearing: Clearing) -> Prices:
     mw = clearing.dispatch.mw
     price = _or_zero(arrays.offers.dearest_price(np.zeros_like(mw), mw).max(axis=0))
     if clearing.problem and clearing.problem.shortage_price is not None:
         short = clearing.dispatch.shortage_mw.sum(axis=0) > _ACCEPTED_MW
         price = np.where(short, np.maximum(price, clearing.problem.shortage_price), price)
-    requirement, reserve = _reserve_prices(day)
+    requirement, reserve = _reserve_prices(arrays, clearing)
     bus = np.tile(price, (len(arrays.buses.names), 1))
-    return Pricing(prices=Prices(bus=bus, requirement=requirement, reserve=reserve))
+    return Prices(bus=bus, requirement=requirement, reserve=reserve)
 
 
-def _reserve_prices(day: Day) -> tuple[Floats, Floats]:
+def _reserve_prices(arrays: CaseArrays, clearing: Clearing) -> tuple[Floats, Floats]:
     """A unit is paid the highest price among its product's requirements that hold it, and at least its own offer."""
-    arrays, clearing = day.arrays, day.clearing
     offers, needs, names = arrays.reserve_offers, arrays.requirements, arrays.products.names
     awards = clearing.dispatch.reserve_mw
     asked = np.where(awards > _ACCEPTED_MW, offers.price, -np.inf)

@@ -1,0 +1,56 @@
+"""Recompute the uplift methods. Demand pays each by the day's MWh."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, hookimpl
+from gateclose_plugins.audit._best_profit import SelfSchedules
+
+Earnings = dict[str, list[dict[str, Any]]]
+
+
+def _make_whole(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
+    """Each unit's uplift is its offered cost less its market revenue."""
+    for name, (cost, slack) in day.offered_costs.items():
+        yield Due("unit", name, None, max(cost - float(sum(row["amount"] for row in earnings[name])), 0), slack)
+
+
+def _startup(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
+    """Each unit's uplift is the start-up and no-load cost that it has not yet been paid."""
+    on = day.series("dispatch", "on", "unit")
+    for name, offer in day.units.items():
+        paid = sum(row["amount"] for row in earnings[name] if row["detail"] == "commitment")
+        yield Due("unit", name, None, sum(offer.commitment_costs([bool(now) for now in on[name]])) - float(paid))
+
+
+def _lost_opportunity(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
+    """Each unit's uplift is the best profit open to it at the published prices, less what it made."""
+    alone = SelfSchedules(day)
+    for name, (cost, slack) in day.offered_costs.items():
+        made = sum(row["amount"] if row["price"] is None else row["quantity"] * row["price"] for row in earnings[name])
+        best, doubt = alone.best_profit(name)
+        yield Due("unit", name, None, max(best - float(made) + cost, 0), slack + doubt)
+
+
+def _check(rule: str, dues: Callable[[PublishedDay, Earnings], Iterator[Due]], day: PublishedDay) -> Iterator[Finding]:
+    for stage in day.stages("uplift", rule):
+        earnings: Earnings = defaultdict(list)
+        for row in day.postings_before(stage):
+            if row["role"] == "unit" and (row["charge"], row["detail"]) != ("losses", "share"):
+                earnings[row["resource"]].append(row)
+        paid = sum(row["amount"] for row in day.postings(stage, "uplift") if row["role"] == "unit")
+        yield from day.reconcile(
+            f"uplift.{rule}", stage, "uplift", [*dues(day, earnings), *day.demand_shares(-paid, None)]
+        )
+
+
+@hookimpl
+def gateclose_audit_checks() -> Iterator[AuditCheck]:
+    for rule, dues in {"make_whole": _make_whole, "startup": _startup, "lost_opportunity": _lost_opportunity}.items():
+        check = partial(_check, rule, dues)
+        check.__doc__ = dues.__doc__
+        yield AuditCheck(f"uplift.{rule}", check, verifies=[("uplift", rule, "uplift")])

@@ -1,0 +1,48 @@
+"""The periods together: statuses with their minimum times and start-up costs, and what each period adds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gateclose.plugin import Bools
+from gateclose.toolkit import Columns, Effort, Linear, Model, Problem, solve_program
+from gateclose_plugins.clearing._payment.ladder import Period
+
+_TIE_NODES = 2000
+
+
+class Joint:
+    def __init__(self, problem: Problem) -> None:
+        arrays, none = problem.arrays, np.zeros(problem.running_cost.shape)
+        idle = replace(problem.supply, floor_mw=none, width_mw=0 * problem.supply.width_mw)
+        any_mw = 1 + abs(arrays.demands.fixed_mw).sum() + abs(arrays.buses.shunt_mw).sum()
+        model = Model(replace(problem, supply=idle, running_cost=none, network="none", slack_mw=any_mw))
+        self.program, self.on = model.program, model.on
+        self._start_cost = (Columns(np.arange(len(model.program.cost)), model.program.cost) * model.program.cost).sum()
+        self._start_cost += model.program.offset
+        self._no_load_cost = (self.on * (arrays.units.no_load_cost[:, None] * arrays.period_hours)).sum()
+        self._payments, self._bid_costs = [self._start_cost], [self._start_cost, self._no_load_cost.sum()]
+
+    def add(self, t: int, period_for: Callable[..., Period], *arguments: object, **keywords: object) -> Period:
+        period = period_for(self.program, str(t), arguments[0], self.on[:, t], *arguments[1:], **keywords)
+        self.program.add_cost(period.payment)
+        self._payments.append(period.payment)
+        self._bid_costs.append(period.bid_cost)
+        return period
+
+    def add_estimate(self, t: int, cost: float, least_energy: float) -> None:
+        """A period that is left out costs at least this, no-load costs included."""
+        energy = self.program.add_columns(f"{t}.energy", [1e12], lower=least_energy, cost=1)
+        self.program.add_cost(self._no_load_cost[t])
+        self.program.add_rows(f"{t}.estimate", energy.sum() + self._no_load_cost[t], lower=cost)
+
+    def cheapest_bids(self, payment: float, effort: Effort) -> Bools | None:
+        """The statuses with the least bid cost among those that pay no more. Every period must have been added."""
+        self.program.add_rows("payment", sum(self._payments, Linear.of(0)), upper=payment + 1e-5)
+        self.program.drop_costs()
+        self.program.add_cost(sum(self._bid_costs, Linear.of(0)))
+        values, _ = solve_program(self.program, effort, most_nodes=_TIE_NODES, step="breaking ties")
+        return None if values is None else self.on.value(values) > 0.5

@@ -1,0 +1,49 @@
+"""The least payment at one price, the highest accepted offer (Zhao et al., 2010), with a proven bound."""
+
+from __future__ import annotations
+
+import math
+
+from gateclose.plugin import Bools
+from gateclose.toolkit import Problem, solve_program
+from gateclose_plugins.clearing._payment.budget import Budget, cutoff, is_within
+from gateclose_plugins.clearing._payment.hour import Hour
+from gateclose_plugins.clearing._payment.joint import Joint
+from gateclose_plugins.clearing._payment.ladder import add_uniform
+
+
+class UniformSearch:
+    def __init__(self, problem: Problem, hours: list[Hour], budget: Budget) -> None:
+        self._problem, self._hours, self._budget = problem, hours, budget
+        self.on: Bools | None = None
+        self.cost, self.bound = math.inf, -math.inf
+
+    def run(self, first: Bools) -> None:
+        self._consider(first)
+        for exacting in (False, True):
+            joint, effort = self._joint(), self._budget.effort(self._budget.gap, 0.9)
+            values, bound = solve_program(
+                joint.program, effort, cutoff=cutoff(self.cost, effort.gap), exacting=exacting
+            )
+            self.bound = max(self.bound, bound)
+            self._consider(None if values is None else joint.on.value(values) > 0.5)
+            if is_within(self.cost, self.bound, effort.gap):
+                break
+        self._consider(self._joint().cheapest_bids(self.cost, self._budget.effort(self._budget.gap / 10)), 1e-4)
+
+    def _joint(self) -> Joint:
+        joint = Joint(self._problem)
+        for t, hour in enumerate(self._hours):
+            joint.add(t, add_uniform, hour)
+        return joint
+
+    def _consider(self, on: Bools | None, allowance: float = 0) -> None:
+        if on is None:
+            return
+        arrays = self._problem.arrays
+        cost = arrays.units.startup_costs(on).sum() + (arrays.units.no_load_cost @ on).sum() * arrays.period_hours
+        for hour, running in zip(self._hours, on.T, strict=True):
+            mw = hour.dispatch(running)
+            cost += math.inf if mw is None else hour.highest_offer(running, mw) * hour.demand_mw.sum() * hour.hours
+        if cost < self.cost + allowance:
+            self.on, self.cost = on, cost
