@@ -22,6 +22,7 @@ def solve_program(
     program: Program,
     effort: Effort,
     *,
+    start: Floats | None = None,
     cutoff: float = math.inf,
     most_nodes: int | None = None,
     exacting: bool = False,
@@ -29,9 +30,11 @@ def solve_program(
 ) -> tuple[Floats | None, float]:
     """The best values found that cost less than `cutoff`, if any; and a proven bound on the least cost.
 
-    `exacting` tightens the tolerance on whole numbers. `step` names the work in reports of progress.
+    `start` is by column, and infinite where HiGHS is to fill it in. With one, more work goes into improving solutions.
+    `exacting` tightens the tolerance on whole numbers, and `step` names the work in reports of progress.
     """
     watch, options = Watch(effort.time_limit_s), _LEAN | {"objective_bound": cutoff}
+    options |= {} if start is None else {"mip_heuristic_run_rins": True, "mip_heuristic_run_rens": True}
     options |= {} if most_nodes is None else {"mip_max_nodes": most_nodes}
 
     def report(*_: float) -> None:
@@ -39,7 +42,7 @@ def solve_program(
 
     try:
         watch.check()
-        found = solve_mip(WarmLp.whole(program, watch), None, effort.gap, effort.threads, exacting, report, **options)
+        found = solve_mip(WarmLp.whole(program, watch), start, effort.gap, effort.threads, exacting, report, **options)
     except OutOfTimeError:
         return None, -math.inf
     is_better = found.values is not None and program.objective(found.values) < cutoff

@@ -21,6 +21,7 @@ class HourSearch:
     def __init__(self, hour: Hour, budget: Budget) -> None:
         self.hour, self._budget = hour, budget
         self.cost, self.duals = math.inf, Duals(np.empty(0), np.empty(0))
+        self.on = hour.may_be_on[: hour.units]
         least_energy = np.minimum(*(price * hour.demand_mw for price in hour.box)).sum() * hour.hours
         self.least_energy = float(least_energy)
         self.bound = self.least_energy + float(hour.no_load_cost.clip(None, 0).sum())
@@ -35,18 +36,19 @@ class HourSearch:
             cost = hour.payment(duals) + float(hour.no_load_cost[: hour.units] @ on) if duals else math.inf
             self._priced[on.tobytes()] = cost, duals
             if duals and cost < self.cost:
-                self.cost, self.duals = cost, duals
+                self.cost, self.duals, self.on = cost, duals, on
         return self._priced[on.tobytes()]
 
     def try_uncongested(self, part: float) -> None:
         self._search(self._budget.effort(self._budget.gap / 10, part), np.zeros(len(self.hour.reachable[0])), None)
 
-    def prove(self, gap: float, part: float, exacting: bool) -> None:
+    def prove(self, gap: float, part: float, most_nodes: int, exacting: bool) -> None:
         """`part` is of the time that is left."""
         if not self._relaxation_is_spent and not is_within(self.cost, self.bound, gap):
             self._relax(self._budget.effort(gap, part))
         if not is_within(self.cost, self.bound, gap):
-            self.bound = max(self.bound, self._search(self._budget.effort(gap, part), None, None, exacting))
+            bound = self._search(self._budget.effort(gap, part), None, None, most_nodes, exacting)
+            self.bound = max(self.bound, bound)
 
     def _relax(self, effort: Effort) -> None:
         program = Program()
@@ -63,13 +65,20 @@ class HourSearch:
                     self._search(self._budget.effort(effort.gap / 10, 0.1), period.full.value(values).round(), at_least)
             self._relaxation_is_spent = not is_within(self.cost, program.objective(values), effort.gap)
 
-    def _search(self, effort: Effort, full: Floats | None, at_least: Floats | None, exacting: bool = False) -> float:
+    def _search(
+        self,
+        effort: Effort,
+        full: Floats | None,
+        at_least: Floats | None,
+        most_nodes: int = _REPAIR_NODES,
+        exacting: bool = False,
+    ) -> float:
         """On the true ladder, perhaps with the full limits or the rungs given. Returns the bound."""
         program, hour = Program(), self.hour
         on = program.add_columns("on", hour.may_be_on[: hour.units], lower=hour.must_be_on[: hour.units], integer=True)
         period = add_ladder(program, "hour", hour, on)
+        # No row holds the payment above the known bound: it would flatten the relaxation, and blind the branching.
         program.add_cost(period.payment)
-        program.add_rows("bound", period.payment, lower=self.bound - 1e-6)
         for name, binaries, given in (("full", period.full, full), ("rungs", period.at_least, at_least)):
             if given is not None:
                 program.add_rows(name, binaries, lower=given, upper=given)
@@ -77,7 +86,7 @@ class HourSearch:
             program,
             effort,
             cutoff=cutoff(self.cost, effort.gap),
-            most_nodes=None if full is None else _REPAIR_NODES,
+            most_nodes=most_nodes,
             exacting=exacting,
             step="pricing each period",
         )

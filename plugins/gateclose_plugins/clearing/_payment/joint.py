@@ -7,11 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gateclose.plugin import Bools
-from gateclose.toolkit import Columns, Effort, Linear, Model, Problem, solve_program
+from gateclose.plugin import Bools, Floats
+from gateclose.toolkit import Columns, Effort, Linear, Model, Problem, Program, solve_program
+from gateclose_plugins.clearing._payment.hour import Hour
 from gateclose_plugins.clearing._payment.ladder import Period
-
-_TIE_NODES = 2000
 
 
 class Joint:
@@ -26,8 +25,8 @@ class Joint:
         self._no_load_cost = (self.on * (arrays.units.no_load_cost[:, None] * arrays.period_hours)).sum()
         self._payments, self._bid_costs = [self._start_cost], [self._start_cost, self._no_load_cost.sum()]
 
-    def add(self, t: int, period_for: Callable[..., Period], *arguments: object, **keywords: object) -> Period:
-        period = period_for(self.program, str(t), arguments[0], self.on[:, t], *arguments[1:], **keywords)
+    def add(self, t: int, hour: Hour, add_rows: Callable[[Program, str, Hour, Linear], Period]) -> Period:
+        period = add_rows(self.program, str(t), hour, self.on[:, t])
         self.program.add_cost(period.payment)
         self._payments.append(period.payment)
         self._bid_costs.append(period.bid_cost)
@@ -39,10 +38,20 @@ class Joint:
         self.program.add_cost(self._no_load_cost[t])
         self.program.add_rows(f"{t}.estimate", energy.sum() + self._no_load_cost[t], lower=cost)
 
-    def cheapest_bids(self, payment: float, effort: Effort) -> Bools | None:
-        """The statuses with the least bid cost among those that pay no more. Every period must have been added."""
+    def start_from(self, on: Bools) -> Floats:
+        """These statuses, with every other column left to the solver."""
+        start = np.full(len(self.program.cost), np.inf)
+        # A status is a column, or the constant 0 or 1. So numbering the columns from 2 tells them apart.
+        column = self.on.value(np.arange(len(start)) + 2.0) - 2
+        start[column[column >= 0].astype(np.intp)] = on[column >= 0]
+        return start
+
+    def cheapest_bids(self, on: Bools, payment: float, effort: Effort, most_nodes: int) -> Bools:
+        """The statuses with the least bid cost among those that pay no more, in the periods added."""
         self.program.add_rows("payment", sum(self._payments, Linear.of(0)), upper=payment + 1e-5)
         self.program.drop_costs()
         self.program.add_cost(sum(self._bid_costs, Linear.of(0)))
-        values, _ = solve_program(self.program, effort, most_nodes=_TIE_NODES, step="breaking ties")
-        return None if values is None else self.on.value(values) > 0.5
+        values, _ = solve_program(
+            self.program, effort, start=self.start_from(on), most_nodes=most_nodes, step="breaking ties"
+        )
+        return on if values is None else self.on.value(values) > 0.5

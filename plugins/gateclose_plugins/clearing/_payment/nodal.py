@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -19,9 +20,9 @@ from gateclose_plugins.clearing._payment.hour import Duals, Hour
 from gateclose_plugins.clearing._payment.hour_search import HourSearch
 from gateclose_plugins.clearing._payment.joint import Joint
 from gateclose_plugins.clearing._payment.ladder import add_frozen, add_ladder
+from gateclose_plugins.clearing._payment.windows import Windows
 
 _FIRST_NODES = 500
-_FROZEN_NODES = 2000
 _MOST_IDLE_ROUNDS = 3
 # Ties are broken over all prices up to this many blocks in the day, and beyond it at the prices found.
 _FEW_BLOCKS = 250
@@ -44,9 +45,9 @@ class NodalSearch:
         gap, idle_rounds = self._budget.gap / 3, 0
         for turn in count():
             for done, period in enumerate(self._distinct):
-                period.prove(gap, 0.8 / (len(self._distinct) - done), exacting=idle_rounds > 0)
+                period.prove(gap, 0.8 / (len(self._distinct) - done), _nodes(turn + 2), exacting=idle_rounds > 0)
             self._raise_bound(sum(period.bound for period in self._periods))
-            frozen_cost = self._freeze(range(len(self._periods)), prices)
+            frozen_cost = self._choose_starts(prices, turn)
             if self._is_over:
                 break
             known = self.cost, self.bound, len(key)
@@ -75,29 +76,55 @@ class NodalSearch:
             self.on, self.cost = on, cost
         return {t: duals for t, (_, duals) in enumerate(priced) if duals}
 
-    def _freeze(self, kept: Collection[int], prices: Mapping[int, Duals]) -> float:
-        """The least payment with the kept periods at these prices, or else at their own best."""
-        if any(period.cost == math.inf for period in self._periods):
-            return math.inf
-        joint, is_whole = Joint(self._problem), len(kept) == len(self._periods)
+    def _frozen(self, kept: Collection[int], prices: Mapping[int, Duals]) -> Joint:
+        """The kept periods are at these prices, or else at their own best."""
+        joint = Joint(self._problem)
         for t, period in enumerate(self._periods):
             if t in kept:
-                joint.add(t, add_frozen, period.hour, prices.get(t, period.duals))
+                joint.add(t, period.hour, partial(add_frozen, duals=prices.get(t, period.duals)))
             else:
                 joint.add_estimate(t, period.cost, period.least_energy)
-        effort = self._budget.effort(self._budget.gap / 100, 0.5, _LAST_STEP_S if is_whole else 1e-9)
-        values, _ = solve_program(joint.program, effort, most_nodes=_FROZEN_NODES, step="choosing the starts")
-        if values is not None and is_whole:
-            self._consider(joint.on.value(values) > 0.5)
-        return math.inf if values is None else joint.program.objective(values)
+        return joint
+
+    def _choose_starts(self, prices: Mapping[int, Duals], turn: int) -> float:
+        """Gives the least payment found with every period's prices frozen."""
+        if any(period.cost == math.inf for period in self._periods):
+            return math.inf
+        on = np.column_stack([period.on for period in self._periods])
+        if (better := self._windows([period.duals for period in self._periods]).fewer_starts(on)) is not None:
+            self._consider(on := better)
+            if not turn:
+                return self.cost
+        joint = self._frozen(range(len(self._periods)), prices)
+        values, _ = solve_program(
+            joint.program,
+            self._budget.effort(self._budget.gap / 10, 0.5, _LAST_STEP_S),
+            start=joint.start_from(on),
+            most_nodes=_nodes(turn) // _FIRST_NODES,
+            step="choosing the starts",
+        )
+        if values is None:
+            return math.inf
+        self._consider(joint.on.value(values) > 0.5)
+        return joint.program.objective(values)
+
+    def _windows(self, prices: list[Duals]) -> Windows:
+        return Windows(self._problem, [period.hour for period in self._periods], prices, self._budget)
 
     def _key_periods(self, key: list[int], prices: Mapping[int, Duals], frozen_cost: float) -> list[int]:
-        """The old ones, and those without which the frozen day would cost less."""
-        kept = set(range(len(self._periods)))
-        for t in sorted(kept - set(key), key=lambda t: self._periods[t].hour.load_mw.sum()):
-            if self._budget.seconds_left > 0:
-                without = self._freeze(kept - {t}, prices)
-                kept -= {t} if is_within(frozen_cost, without, self._budget.gap / 10) else set()
+        """The old ones, and those without which the frozen day would cost less. The quietest are tried first."""
+        kept, lower = set(range(len(self._periods))), cutoff(frozen_cost, self._budget.gap / 10)
+        groups = [sorted(kept - set(key), key=lambda t: self._periods[t].hour.load_mw.sum())]
+        while groups and self._budget.seconds_left > 0 and frozen_cost < math.inf:
+            group, effort = groups.pop(), self._budget.effort(self._budget.gap / 10, 0.1)
+            program = self._frozen(kept - set(group), prices).program
+            if (
+                solve_program(program, effort, cutoff=lower, most_nodes=_FIRST_NODES, step="choosing periods")[0]
+                is None
+            ):
+                kept -= set(group)
+            elif len(group) > 1:
+                groups += [group[len(group) * 2 // 3 :], group[: len(group) * 2 // 3]]
         return sorted(kept)
 
     def _solve_together(self, key: list[int], turn: int, exacting: bool) -> tuple[dict[int, Duals], bool]:
@@ -105,16 +132,15 @@ class NodalSearch:
         joint, room = Joint(self._problem), self.cost - sum(period.bound for period in self._periods)
         for t, period in enumerate(self._periods):
             if t in key:
-                payment = joint.add(t, add_ladder, period.hour, withholding=not turn).payment
+                payment = joint.add(t, period.hour, partial(add_ladder, withholding=not turn)).payment
                 joint.program.add_rows(
                     f"{t}.known", payment, lower=period.bound - 1e-6, upper=period.bound + room + 1e-3
                 )
             else:
                 joint.add_estimate(t, period.bound, period.least_energy)
         effort, enough = self._budget.effort(self._budget.gap / 10, 0.9), cutoff(self.cost, self._budget.gap)
-        nodes = min(_FIRST_NODES * 4**turn, 10**9)
         values, bound = solve_program(
-            joint.program, effort, cutoff=enough, most_nodes=nodes, exacting=exacting, step="joining the periods"
+            joint.program, effort, cutoff=enough, most_nodes=_nodes(turn), exacting=exacting, step="joining the periods"
         )
         self._raise_bound(bound)
         if values is None or not turn:
@@ -125,15 +151,17 @@ class NodalSearch:
     def _break_ties(self) -> None:
         if self.on is None:
             return
-        joint, prices = Joint(self._problem), self._consider(self.on)
-        is_small = sum(len(period.hour.price) for period in self._periods) <= _FEW_BLOCKS
-        for t, period in enumerate(self._periods):
-            if is_small:
-                payment = joint.add(t, add_ladder, period.hour).payment
+        if sum(len(period.hour.price) for period in self._periods) > _FEW_BLOCKS:
+            on = self._windows(list(self._consider(self.on).values())).cheaper_bids(self.on)
+        else:
+            joint = Joint(self._problem)
+            for t, period in enumerate(self._periods):
+                payment = joint.add(t, period.hour, add_ladder).payment
                 joint.program.add_rows(f"{t}.known", payment, lower=period.bound - 1e-6)
-            else:
-                joint.add(t, add_frozen, period.hour, prices[t])
-        if (
-            on := joint.cheapest_bids(self.cost, self._budget.effort(self._budget.gap / 10, 1, _LAST_STEP_S))
-        ) is not None:
-            self._consider(on, allowance=1e-4)
+            effort = self._budget.effort(self._budget.gap / 10, 1, _LAST_STEP_S)
+            on = joint.cheapest_bids(self.on, self.cost, effort, _nodes(1))
+        self._consider(on, allowance=1e-4)
+
+
+def _nodes(turn: int) -> int:
+    return min(_FIRST_NODES << 2 * turn, 10**9)

@@ -11,6 +11,8 @@ from gateclose_plugins.clearing._payment.hour import Hour
 from gateclose_plugins.clearing._payment.joint import Joint
 from gateclose_plugins.clearing._payment.ladder import add_uniform
 
+_TIE_NODES = 2000
+
 
 class UniformSearch:
     def __init__(self, problem: Problem, hours: list[Hour], budget: Budget) -> None:
@@ -29,12 +31,14 @@ class UniformSearch:
             self._consider(None if values is None else joint.on.value(values) > 0.5)
             if is_within(self.cost, self.bound, effort.gap):
                 break
-        self._consider(self._joint().cheapest_bids(self.cost, self._budget.effort(self._budget.gap / 10)), 1e-4)
+        if self.on is not None:
+            effort = self._budget.effort(self._budget.gap / 10)
+            self._consider(self._joint().cheapest_bids(self.on, self.cost, effort, _TIE_NODES), allowance=1e-4)
 
     def _joint(self) -> Joint:
         joint = Joint(self._problem)
         for t, hour in enumerate(self._hours):
-            joint.add(t, add_uniform, hour)
+            joint.add(t, hour, add_uniform)
         return joint
 
     def _consider(self, on: Bools | None, allowance: float = 0) -> None:
