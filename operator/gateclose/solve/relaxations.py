@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gateclose._errors import ClearingError
-from gateclose.arrays.base import Floats, sum_by
+from gateclose.arrays.base import Floats
 from gateclose.arrays.curves import Curves
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
@@ -101,7 +101,7 @@ class _HullSearch:
 
     def tighten(self, schedule: Dispatch, gap: float, watch: Watch) -> None:
         lp, master, blocks = self._lp, self._master, Blocks(self._model, watch)
-        known, self._objective, lp.watch = self._as_values(schedule, blocks), math.inf, watch
+        known, self._objective, lp.watch = list(self._as_values(schedule, blocks)), math.inf, watch
         while True:
             watch.report("convex hull", self._objective, self._bound)
             loose = [index for index in blocks.fractional(lp.values) if blocks[index] not in master.blocks]
@@ -111,7 +111,8 @@ class _HullSearch:
             if lp.work > _TRIFLING_WORK and within_gap(self._objective, self._bound, gap):
                 return
             for index in loose:
-                first = known[blocks.deciding[index]], *blocks.roundings(index, lp.values[: len(known)])
+                first = [values[blocks.deciding[index]] for values in known]
+                first += blocks.roundings(index, lp.values[: len(known[0])])
                 patterns += [(blocks[index], pattern) for pattern in first]
             if not sum(master.add(block, pattern) for block, pattern in patterns):
                 return
@@ -139,14 +140,18 @@ class _HullSearch:
         if bound >= self._bound - 1e-6:
             self._bound, self._best = max(bound, self._bound), (duals, lp.values)
 
-    def _as_values(self, schedule: Dispatch, blocks: Blocks) -> Floats:
+    def _as_values(self, schedule: Dispatch, blocks: Blocks) -> Iterator[Floats]:
+        """Once for each unit of the largest kind, with all of a kind doing what one of them does in turn."""
         program, on = self._model.program, schedule.on.astype(float)
         change = np.diff(on, axis=1, prepend=self._problem.arrays.units.initially_on[:, None])
         values = np.zeros(len(program.cost) + 1)
         if "charging" in program._columns:
             values[program._columns["charging"].index] = schedule.storage_mw < 0
-        counts = (sum_by(self._kind, part, len(on)) for part in (on, change.clip(0), (-change).clip(0)))
-        return blocks.with_statuses(values[:-1], *counts)
+        count, members = self._model._commitment.count, np.argsort(self._kind, kind="stable")
+        for turn in range(count.max()):
+            copied = members[(np.cumsum(count) - 1 - turn % np.maximum(count, 1)).clip(0)]
+            statuses = (count[:, None] * part[copied] for part in (on, change.clip(0), (-change).clip(0)))
+            yield blocks.with_statuses(values[:-1], *statuses)
 
     def _when_on(self, values: Floats) -> tuple[Floats, Floats]:
         on = self._model.on.value(values)

@@ -42,7 +42,7 @@ class Joint:
         """These statuses, with every other column left to the solver."""
         start = np.full(len(self.program.cost), np.inf)
         # A status is a column, or the constant 0 or 1. So numbering the columns from 2 tells them apart.
-        column = self.on.value(np.arange(len(start)) + 2.0) - 2
+        column = self.on.value(np.arange(2, len(start) + 2, dtype=np.float64)) - 2
         start[column[column >= 0].astype(np.intp)] = on[column >= 0]
         return start
 
