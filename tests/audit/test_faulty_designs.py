@@ -149,3 +149,29 @@ def test_two_prices_in_one_zone_and_a_nodal_bill_where_a_zonal_one_is_due_are_fa
     assert "its zone has another price" in faults(case, "zonal", "pricing.marginal", split)
     found = faults(case, "nodal", "settlement.market_price", by_bus, **{"settlement.demand_price": "zonal"})
     assert "the energy amount for demand mill in period 1 is wrong" in found
+
+
+def a_dollar_more(apply, day, options):
+    """To the first party paid, from the last one charged, so that the entry still balances."""
+    result = apply(day, options)
+    first, *others, last = result.transactions[0].postings
+    first, last = (
+        posting._replace(amount=posting.amount + change, quantity=None, price=None)
+        for posting, change in ((first, 1), (last, -1))
+    )
+    spoilt = replace(result.transactions[0], postings=(first, *others, last))
+    return replace(result, transactions=[spoilt, *result.transactions[1:]])
+
+
+@pytest.mark.parametrize(
+    ("stage", "rule", "message"),
+    [
+        ("uplift", "startup", "the uplift amount for unit B"),
+        ("uplift", "lost_opportunity", "the uplift amount for unit B"),
+        ("settlement", "pay_as_bid", "the energy amount for unit A"),
+    ],
+)
+def test_a_dollar_too_much_is_a_fault_under_each_method(faults, stage, rule, message):
+    case = market([unit("A", 100, 10), unit("B", 100, 30, p_min=50, startup_cost=200)], 120)
+    found = faults(case, "nodal", f"settlement.{rule}", a_dollar_more, **{f"{stage}.rule": rule})
+    assert any(message in fault for fault in found)

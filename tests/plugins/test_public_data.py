@@ -43,6 +43,12 @@ def test_rts_gmlc_days_clear_settle_and_pass_their_audit(data, date, schedule):
     assert run.summary["net_consumer_payment"] == run.summary["producer_revenue"] >= run.summary["bid_cost"]
 
 
+@pytest.mark.parametrize("schedule", ["nodal-payment", "uniform", "uniform-payment", "convex-hull"])
+def test_rts_gmlc_passes_its_audit_under_payment_cost_and_hull_prices(data, schedule):
+    run = play(gateclose.load_case(data / "rts-gmlc", date="2020-07-06"), schedule, clearing={"gap": 0.01})
+    assert run.audit().unverified == ()
+
+
 def test_every_pglib_opf_file_reaches_its_published_ac_objective(data):
     published = pd.read_csv(data / "pglib-opf/baseline.csv")
     found = [play(data / "pglib-opf" / name, "ac-opf").summary["bid_cost"] for name in published.file]
