@@ -5,34 +5,43 @@ This module, `gateclose.plugin` and `gateclose.toolkit` are the public API. Ever
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gateclose._errors import ClearingError, GatecloseError, InputError, InputProblem, PluginError
 
 if TYPE_CHECKING:
     from gateclose._api import AuditReport, Case, Run, load_case, open_run, run
+    from gateclose.study.bid.solve import BidResult, best_bids
+    from gateclose.study.game.solve import GameResult, solve_game
 
 __all__ = [
     "AuditReport",
+    "BidResult",
     "Case",
     "ClearingError",
+    "GameResult",
     "GatecloseError",
     "InputError",
     "InputProblem",
     "PluginError",
     "Run",
+    "best_bids",
     "load_case",
     "open_run",
     "run",
+    "solve_game",
 ]
+_HOMES = {
+    **dict.fromkeys(("GameResult", "solve_game"), "study.game.solve"),
+    **dict.fromkeys(("BidResult", "best_bids"), "study.bid.solve"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `gateclose --help` imports neither numpy nor pydantic.
     if name in __all__:
-        from gateclose import _api
-
-        return getattr(_api, name)
+        return getattr(import_module(f"gateclose.{_HOMES.get(name, '_api')}"), name)
     raise AttributeError(f"module 'gateclose' has no attribute {name!r}")
 
 

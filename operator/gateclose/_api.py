@@ -50,7 +50,7 @@ def run(
     plugins = tuple(plugins)
     registry = Registry(plugins)
     resolved = resolve(read_layers(schedule, overrides or {}), registry)
-    timeline = Timeline(loading.load_case(case, _as_date(date), registry), resolved, registry)
+    timeline = Timeline(loading.load_case(case, loading.as_date(date), registry), resolved, registry)
     timeline.play()
     result = Run(publish(timeline), None, plugins)
     if out is not None:
@@ -62,7 +62,7 @@ def load_case(
     case: str | Path | Mapping[str, Any] = "rts24", *, date: dt.date | str | None = None, plugins: Iterable[object] = ()
 ) -> Case:
     """Read and validate a case. Raises InputError, whose `problems` lists everything that is wrong."""
-    return loading.load_case(case, _as_date(date), Registry(plugins))
+    return loading.load_case(case, loading.as_date(date), Registry(plugins))
 
 
 def open_run(path: str | Path, *, plugins: Iterable[object] = ()) -> Run:
@@ -167,10 +167,3 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {self.summary.get('case')} under {self.summary.get('schedule')}>"
-
-
-def _as_date(date: dt.date | str | None) -> dt.date | None:
-    try:
-        return None if date is None else dt.datetime.fromisoformat(str(date)).date()
-    except ValueError:
-        raise InputError(f"{date!r} is not a date; write it as YYYY-MM-DD") from None

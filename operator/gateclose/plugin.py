@@ -11,13 +11,15 @@ from gateclose.case.bids import Submission
 from gateclose.case.case import by_period
 from gateclose.case.draft import CaseData
 from gateclose.case.files import read_json, read_text
-from gateclose.case.rows import Product
+from gateclose.case.rows import Offer, Product
+from gateclose.market.batch import Batch, Profiles
 from gateclose.market.day import Day, Event
 from gateclose.market.hooks import hookimpl
 from gateclose.market.ledger import SURPLUS, Account, Charge, Posting, Transaction, cents, priced, shared, total
 from gateclose.market.mechanisms import (
     LIMITS,
     AuditCheck,
+    BiddingStrategy,
     BidRule,
     CaseReader,
     ClearingRule,
@@ -41,7 +43,9 @@ __all__ = [
     "Account",
     "Amendment",
     "AuditCheck",
+    "Batch",
     "BidRule",
+    "BiddingStrategy",
     "Bools",
     "CaseArrays",
     "CaseData",
@@ -61,6 +65,7 @@ __all__ = [
     "Limit",
     "LossRule",
     "Notice",
+    "Offer",
     "Options",
     "OutagePrice",
     "Outcome",
@@ -71,6 +76,7 @@ __all__ = [
     "PricingRule",
     "Procurement",
     "Product",
+    "Profiles",
     "PublishedDay",
     "RedispatchRule",
     "ReserveRule",

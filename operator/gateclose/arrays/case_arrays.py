@@ -12,6 +12,7 @@ from gateclose.arrays.curves import offer_curves
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.units import unit_arrays
 from gateclose.case.case import Case
+from gateclose.case.true_costs import at_true_cost
 
 
 class CaseArrays:
@@ -38,6 +39,12 @@ class CaseArrays:
     def zones(self) -> network.Zones:
         """A case that names no zone has one. Raises InputError if only some buses have a zone."""
         return network.zone_arrays(self.case)
+
+    @cached_property
+    def at_true_cost(self) -> CaseArrays:
+        """The same case with every unit offering its true costs. So its `offered_cost` is the cost of production."""
+        true = at_true_cost(self.case)
+        return self if true is self.case else CaseArrays(true)
 
     @property
     def tie_line(self) -> Ints:

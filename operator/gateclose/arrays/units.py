@@ -46,11 +46,11 @@ class Units(Bundle):
     q_max: Floats
 
     def startup_costs(self, on: Bools) -> Floats:
-        """The cost of each start in a commitment, by unit and period."""
-        period = np.arange(on.shape[1])
-        was_on = np.column_stack([self.initially_on, on[:, :-1]])
-        last_stop = np.maximum.accumulate(np.where(was_on & ~on, period, -1), axis=1)
-        restart = np.take_along_axis(self.restart_cost, period - np.maximum(last_stop, 0), axis=1)
+        """The cost of each start in a commitment, by unit and period. More axes may come first."""
+        period, was_on = np.arange(on.shape[-1]), np.roll(on, 1, axis=-1)
+        was_on[..., 0] = self.initially_on
+        last_stop = np.maximum.accumulate(np.where(was_on & ~on, period, -1), axis=-1)
+        restart = self.restart_cost[np.arange(len(self.names))[:, None], period - np.maximum(last_stop, 0)]
         return np.where(on & ~was_on, np.where(last_stop >= 0, restart, self.first_start_cost), 0.0)
 
 

@@ -1,9 +1,10 @@
-"""Reading text and JSON files, with errors that name the place."""
+"""Reading text, JSON and TOML files, with errors that name the place."""
 
 from __future__ import annotations
 
 import codecs
 import json
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -48,3 +49,10 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError("should hold one JSON object, with a key for each table", str(path))
     return content
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}", str(path)) from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import unicodedata
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -40,6 +40,9 @@ Period = Annotated[int, Field(ge=1, le=MOST_PERIODS), BeforeValidator(_not_boole
 
 class Row(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid", defer_build=True)
+
+
+RowT = TypeVar("RowT", bound=Row)
 
 
 class Settings(Row):
@@ -110,6 +113,8 @@ class Unit(Row):
     q_min: Number | None = None
     q_max: Number | None = None
     v_set: Positive = 1
+    true_no_load_cost: Number | None = None
+    true_startup_cost: NonNegative | None = None
 
 
 class Offer(Row):
@@ -125,6 +130,7 @@ class Startup(Row):
     unit: Name
     off_h: NonNegative
     cost: NonNegative
+    true_cost: NonNegative | None = None
 
 
 class Availability(Row):

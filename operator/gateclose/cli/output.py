@@ -16,6 +16,11 @@ from gateclose._errors import GatecloseError, InputError, PluginError
 
 CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A file, a folder, or an embedded case's name.")]
 DateOption = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The delivery day, for input with many.")]
+ScheduleOption = Annotated[str, typer.Option(metavar="NAME|FILE", help="The market's rules and timeline.")]
+OverridesOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in clearing.gap=0.01.")
+]
+QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Do not show progress.")]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
 ]

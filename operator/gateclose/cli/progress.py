@@ -23,9 +23,9 @@ _LOG_EVERY_S = 10
 class Narrator:
     day: Day
 
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, stage: str) -> None:
         self._quiet = quiet
-        self._stage, self._progress, self._since = "reading the case", "", time.monotonic()
+        self._stage, self._progress, self._since = stage, "", time.monotonic()
         self._kind, self._repeats = "", 0
 
     @hookimpl
@@ -62,9 +62,9 @@ class Narrator:
 
 
 @contextmanager
-def narrated(quiet: bool, verbose: bool) -> Iterator[Narrator]:
+def narrated(quiet: bool, verbose: bool, stage: str = "reading the case") -> Iterator[Narrator]:
     """A terminal gets one line that changes in place, and a log a new line now and then."""
-    narrator = Narrator(quiet or verbose)
+    narrator = Narrator(quiet or verbose, stage)
     with ExitStack() as stack:
         stack.callback(listener.reset, listener.set(narrator.hear))
         if verbose:

@@ -13,7 +13,10 @@ from gateclose.cli.output import JsonOption, mode, say, say_columns, say_json
 if TYPE_CHECKING:
     from gateclose.market.registry import Installed
 
-_KINDS = "reader bidding clearing substitution pricing reserves redispatch losses settlement uplift surplus stage audit"
+_KINDS = (
+    "reader bidding strategy clearing substitution pricing reserves redispatch losses settlement uplift surplus stage"
+    " audit"
+)
 
 
 def rules(

@@ -10,15 +10,23 @@ from typing import Annotated
 
 import typer
 
-from gateclose.cli.output import CaseArgument, DateOption, JsonOption, mode, say, say_aside, say_json
+from gateclose.cli.output import (
+    CaseArgument,
+    DateOption,
+    JsonOption,
+    OverridesOption,
+    ScheduleOption,
+    mode,
+    say,
+    say_aside,
+    say_json,
+)
 
 
 def run(
     case: CaseArgument = "rts24",
-    schedule: Annotated[str, typer.Option(metavar="NAME|FILE", help="The market's rules and timeline.")] = "nodal",
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in clearing.gap=0.01.")
-    ] = None,
+    schedule: ScheduleOption = "nodal",
+    overrides: OverridesOption = None,
     date: DateOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder. By default, a new one in runs/.")

@@ -25,6 +25,11 @@ def gateclose_bid_rules() -> Iterable[kinds.BidRule[Any]]:
 
 
 @hookspec
+def gateclose_bidding_strategies() -> Iterable[kinds.BiddingStrategy[Any]]:
+    """Offer strategies by which an owner can bid in the window."""
+
+
+@hookspec
 def gateclose_clearing_rules() -> Iterable[kinds.ClearingRule[Any]]:
     """Offer rules that turn the standing bids into a schedule."""
 
@@ -77,6 +82,7 @@ def gateclose_observe_event(event: Event, day: Day) -> None:
 OFFERS: dict[str, type[kinds.AnyMechanism]] = {
     "gateclose_case_readers": kinds.CaseReader,
     "gateclose_bid_rules": kinds.BidRule,
+    "gateclose_bidding_strategies": kinds.BiddingStrategy,
     "gateclose_clearing_rules": kinds.ClearingRule,
     "gateclose_substitution_rules": kinds.SubstitutionRule,
     "gateclose_pricing_rules": kinds.PricingRule,

@@ -47,9 +47,20 @@ def load_case(source: str | Path | Mapping[str, Any] | Case, date: dt.date | Non
     return _validated(data, date, path.resolve().stem, str(source))
 
 
+def as_date(date: dt.date | str | None) -> dt.date | None:
+    try:
+        return None if date is None else dt.datetime.fromisoformat(str(date)).date()
+    except ValueError:
+        raise InputError(f"{date!r} is not a date; write it as YYYY-MM-DD") from None
+
+
+def embedded_names() -> list[str]:
+    return sorted(path.name for path in _EMBEDDED.iterdir() if path.is_dir())
+
+
 def _locate(source: str | Path) -> Path:
     """An embedded name wins over a folder of that name, such as an earlier run's; write ./name for the folder."""
-    embedded = sorted(path.name for path in _EMBEDDED.iterdir() if path.is_dir())
+    embedded = embedded_names()
     if isinstance(source, str) and source in embedded:
         return _EMBEDDED / source
     path = Path(source)

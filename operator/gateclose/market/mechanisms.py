@@ -21,6 +21,7 @@ from gateclose._errors import suggest
 from gateclose.case import rows
 from gateclose.case.bids import Submission
 from gateclose.case.draft import CaseData
+from gateclose.market.batch import Batch, Profiles
 from gateclose.market.day import Day
 from gateclose.market.outcomes import Clearing, Correction, Outcome, Pricing, Procurement
 
@@ -81,10 +82,17 @@ class Mechanism(Generic[OptionsT, OutcomeT]):
     """The limits that its schedule keeps to. The audit counts a breach of one as a fault."""
     keeps: Collection[Limit] = ()
     """Further limits that it keeps to if the schedule that it is given does."""
+    ignores_idle_bids: bool | Callable[[Day, OptionsT], bool] = False
+    """Whether its result still holds if a unit that is off all day asks more for energy, starts or no-load."""
 
 
+@dataclass(frozen=True)
 class ClearingRule(Mechanism[OptionsT, Clearing]):
     kind, returns, always_needs, always_gives = "clearing", Clearing, ("bids",), ("dispatch",)
+
+    _: KW_ONLY
+    batch: Callable[[Day, OptionsT, Profiles], Batch | None] | None = None
+    """For games: many profiles of bids at once. It gives None unless it knows the day and all its other rules."""
 
 
 class PricingRule(Mechanism[OptionsT, Pricing]):
@@ -134,6 +142,17 @@ class BidRule(Generic[OptionsT]):
 
 
 @dataclass(frozen=True)
+class BiddingStrategy(Generic[OptionsT]):
+    """`apply` turns an owner's bids at true cost, one for each of its units, into those that it submits."""
+
+    kind: ClassVar[str] = "strategy"
+
+    name: str
+    apply: Callable[[Sequence[Submission], Day, OptionsT], Iterable[Submission]]
+    options: type[OptionsT] | type[Options] = Options
+
+
+@dataclass(frozen=True)
 class SubstitutionRule:
     """`apply` gives, for each product, the products whose awards count towards its requirement."""
 
@@ -166,4 +185,4 @@ class AuditCheck:
     """Each stage, rule and charge whose amounts it recomputes. The audit lists any other as unverified."""
 
 
-AnyMechanism = Mechanism[Any, Any] | BidRule[Any] | SubstitutionRule | CaseReader | AuditCheck
+AnyMechanism = Mechanism[Any, Any] | BidRule[Any] | BiddingStrategy[Any] | SubstitutionRule | CaseReader | AuditCheck

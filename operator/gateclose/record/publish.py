@@ -26,8 +26,8 @@ def publish(timeline: Timeline) -> dict[str, bytes]:
     in_force = day.case.to_dict() if changed else {}
     files = {
         "summary.json": (json.dumps(_summary(timeline), indent=2) + "\n").encode(),
-        "case.json": _row_a_line(case.to_dict()),
-        "bids.json": _row_a_line({name: in_force.get(name, []) for name in changed}),
+        "case.json": case_file(case.to_dict()),
+        "bids.json": case_file({name: in_force.get(name, []) for name in changed}),
         "schedule.toml": tomli_w.dumps(timeline.schedule.to_dict()).encode(),
         **table_files(day),
     }
@@ -52,7 +52,8 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
         "bound": None if clearing.bound is None else _figure(clearing.bound),
         "gap": gap(clearing),
         "bid_cost": float(cents(arrays.offered_cost(dispatch).sum())),
-        **{name: float(amount) for name, amount in _money(day).items()},
+        "production_cost": float(cents(arrays.at_true_cost.offered_cost(dispatch).sum())),
+        **{name: float(amount) for name, amount in money_totals(day).items()},
         "congestion_rent": float(cents(parts.congestion_rent.sum())) if parts else 0.0,
         "over_collected_losses": float(cents(parts.over_collected_losses.sum())) if parts else 0.0,
         "losses_mwh": _figure(lost_mw * arrays.period_hours),
@@ -60,7 +61,7 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def _money(day: Day) -> dict[str, Decimal]:
+def money_totals(day: Day) -> dict[str, Decimal]:
     received: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     for entry in day.ledger:
         for posting in entry.postings:
@@ -83,7 +84,9 @@ def _figure(value: float) -> float:
     return round(float(value), 6) + 0.0
 
 
-def _row_a_line(tables: Mapping[str, Any]) -> bytes:
+def case_file(tables: Mapping[str, Any]) -> bytes:
+    """JSON, with a row on each line."""
+
     def text(value: Any) -> str:
         if isinstance(value, list) and value:
             return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in value) + "\n ]"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,14 @@ class Step(Chosen):
 
 
 @dataclass(frozen=True)
+class Bidder(Chosen):
+    """An owner that bids by a strategy."""
+
+    owner: str
+    at: str
+
+
+@dataclass(frozen=True)
 class Schedule:
     name: str
     description: str
@@ -62,16 +70,21 @@ class Schedule:
     closes: str
     bid_rules: tuple[Chosen, ...]
     steps: tuple[Step, ...]
+    bidders: tuple[Bidder, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """Whole, with every default filled in, so that it means the same to a later release."""
-        bidding = {
+        bidding: dict[str, Any] = {
             "opens": self.opens,
             "closes": self.closes,
             "rules": [rule.installed.name for rule in self.bid_rules],
         }
         for rule in self.bid_rules:
             bidding |= rule.keys
+        if self.bidders:
+            bidding["strategies"] = {
+                one.owner: {"at": one.at, "rule": one.installed.name} | one.keys for one in self.bidders
+            }
         tables = {
             step.name: {"at": step.at, "stage": step.stage}
             | ({} if step.installed.kind == "stage" else {"rule": step.installed.name})
@@ -85,13 +98,14 @@ def resolve(layers: Layers, registry: Registry) -> Schedule:
     """Raises InputError with every problem found."""
     resolver = _Resolver(layers, registry)
     opens, closes, bid_rules = resolver.window()
+    bidders = tuple(resolver.bidders(opens, closes))
     found = [resolver.step(name) for name in layers.tables if name != "bidding"]
     steps = sorted((step for step in found if step), key=lambda step: _time(step.at))
     if not resolver.problems:
         resolver.problems += misfits(steps, closes, registry)
     if resolver.problems:
         raise InputError(resolver.problems, f"schedule {layers.name}")
-    return Schedule(layers.name, layers.description, opens, closes, bid_rules, tuple(steps))
+    return Schedule(layers.name, layers.description, opens, closes, bid_rules, tuple(steps), bidders)
 
 
 def _time(text: str) -> dt.timedelta:
@@ -114,13 +128,36 @@ class _Resolver:
             if name not in rules:
                 self._report("bidding.rules", f"there is no bid rule {name!r}; {suggest(name, rules)}")
         known = {key for rule in rules.values() for key in rule.options.model_fields}
-        self._refuse_unknown("bidding", keys, {*known, *_WINDOW, "rules"})
+        self._refuse_unknown("bidding", keys, {*known, *_WINDOW, "rules", "strategies"})
         chosen = []
         for rule in rules.values():
             own = {key: value for key, value in keys.items() if key in rule.options.model_fields}
             if (own or rule.name in named) and (options := self._options("bidding", rule, own)) is not None:
                 chosen.append(Chosen(rule, options))
         return opens, closes, tuple(chosen)
+
+    def bidders(self, opens: str, closes: str) -> Iterator[Bidder]:
+        tables, rules = self._layers.tables.get("bidding", {}).get("strategies", {}), self._installed["strategy"]
+        if any("strategies" in rule.options.model_fields for rule in self._installed["bidding"].values()):
+            return
+        if not isinstance(tables, Mapping):
+            self._report("bidding.strategies", "should hold a table for each owner, such as [bidding.strategies.Acme]")
+            return
+        for owner, given in sorted(tables.items()):
+            place, keys = f"bidding.strategies.{owner}", dict(given) if isinstance(given, Mapping) else {"rule": given}
+            rule, at = str(keys.pop("rule", "")), self._moment(f"{place}.at", keys.pop("at", closes), closes)
+            if not _time(opens) <= _time(at) <= _time(closes):
+                self._report(f"{place}.at", f"{at} is outside the window, which runs from {opens} to {closes}")
+            if rule not in rules:
+                fault = f"there is no strategy {rule!r}" if rule else "is required"
+                self._report(f"{place}.rule", f"{fault}; {suggest(rule, rules)}")
+                continue
+            fields = rules[rule].options.model_fields
+            self._refuse_unknown(place, keys, {*fields, "at", "rule"})
+            if (
+                options := self._options(place, rules[rule], {k: v for k, v in keys.items() if k in fields})
+            ) is not None:
+                yield Bidder(rules[rule], options, owner, at)
 
     def step(self, name: str) -> Step | None:
         keys = dict(self._layers.tables[name])

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gateclose._errors import InputError, suggest
-from gateclose.case.files import read_text
+from gateclose.case.files import read_toml
 
 FORMAT = 1
 _PACKAGE = Path(__file__).parents[1]
@@ -58,7 +58,7 @@ def read_layers(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
     else:
         path = _locate(source, Path())
         layers = Layers(path.stem)
-        _lay_with_parents(layers, _read_toml(path), str(source), path.parent, [path.resolve()])
+        _lay_with_parents(layers, read_toml(path), str(source), path.parent, [path.resolve()])
     nested: dict[str, Any] = {}
     for key, value in overrides.items():
         for step in reversed(key.split(".")):
@@ -86,7 +86,7 @@ def _lay_with_parents(layers: Layers, content: Mapping[str, Any], source: str, f
         path = _locate(parent, folder)
         if path.resolve() in seen:
             raise InputError(f"`extends` goes round in a circle, back to {parent!r}", source)
-        _lay_with_parents(layers, _read_toml(path), parent, path.parent, [*seen, path.resolve()])
+        _lay_with_parents(layers, read_toml(path), parent, path.parent, [*seen, path.resolve()])
         layers.description = ""
     layers.lay({key: value for key, value in content.items() if key != "extends"}, source)
 
@@ -98,13 +98,6 @@ def _locate(source: str | Path, folder: Path) -> Path:
         if path.is_file():
             return path
     raise InputError(f"there is no schedule or file {str(source)!r}; {suggest(str(source), shipped())}")
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}", str(path)) from None
 
 
 def _merge(table: dict[str, Any], given: Mapping[str, Any]) -> None:

@@ -26,7 +26,8 @@ from gateclose.market.registry import Registry, blame
 from gateclose.timeline import reports
 from gateclose.timeline.breaches import breaches
 from gateclose.timeline.journal import Journal
-from gateclose.timeline.schedule import USUAL_TIMES, Schedule, Step
+from gateclose.timeline.schedule import USUAL_TIMES, Bidder, Schedule, Step
+from gateclose.timeline.strategies import strategic_bids, truthful_bids
 from gateclose.timeline.window import BidWindow
 
 
@@ -36,8 +37,9 @@ class _Turn(IntEnum):
     OPEN = 0
     STANDING_BID = 1
     BID = 2
-    CLOSE = 3
-    STAGE = 4
+    STRATEGY = 3
+    CLOSE = 4
+    STAGE = 5
 
 
 class Timeline:
@@ -62,6 +64,8 @@ class Timeline:
         for submission in arriving:
             time, turn = (window.opens, _Turn.STANDING_BID) if submission.time is None else (submission.time, _Turn.BID)
             self._post(time, turn, partial(self._receive, submission))
+        for bidder in self.schedule.bidders:
+            self._post(self.case._clock.parse(bidder.at), _Turn.STRATEGY, partial(self._bid, bidder))
         self._post(window.closes, _Turn.CLOSE, self._close_gate)
         for step in self.schedule.steps:
             self._post(self.case._clock.parse(step.at), _Turn.STAGE, partial(self._run_stage, step))
@@ -84,6 +88,20 @@ class Timeline:
     def _post(self, time: dt.timedelta, turn: _Turn, happen: Callable[[], None]) -> None:
         heapq.heappush(self._queue, (time, turn, next(self._order), happen))
 
+    def _bid(self, bidder: Bidder) -> None:
+        truthful = truthful_bids(bidder, self._window.standing())
+        made = strategic_bids(bidder, truthful, self.day, self._now)
+        self._window.expect(truthful, made)
+        tables = {
+            table: [row.model_dump(mode="json", exclude_defaults=True) for bid in made for row in getattr(bid, table)]
+            for table in ("offers", "reserve_offers")
+        }
+        provider = {"package": bidder.installed.provider.package, "version": bidder.installed.provider.version}
+        data = {"owner": bidder.owner, "rule": bidder.installed.name, "options": bidder.keys} | provider | tables
+        self.record("bids_made", f"{bidder.owner} bids by the strategy {bidder.installed.name}", data)
+        for submission in made:
+            self._receive(submission)
+
     def _receive(self, submission: Submission | Unreadable) -> None:
         window = self._window
         reason = (
@@ -100,7 +118,7 @@ class Timeline:
             self.record("bid_accepted", bid, data)
 
     def _close_gate(self) -> None:
-        if (standing := self._window.close()) is not self.case:
+        if (standing := self._window.standing()) is not self.case:
             self.day = replace(self.day, arrays=CaseArrays(standing))
         counts = ", ".join(f"{count} {verdict}" for verdict, count in self._verdicts.items())
         self.record("gate_closed", f"the gate closes; bids: {counts}", dict(self._verdicts))

@@ -20,6 +20,7 @@ class BidWindow:
         self._case, self._schedule = case, schedule
         self.opens, self.closes = case._clock.parse(schedule.opens), case._clock.parse(schedule.closes)
         self._form = BidForm(case.units, case.availability, case.periods)
+        self._made: dict[str, list[Any]] = {table: [] for table in (*rows.BID_TABLES, "costs")}
         self._standing: dict[str, dict[str, Sequence[Any]]] = {table: {} for table in rows.BID_TABLES}
 
     def submit(self, submission: Submission, day: Day) -> str | None:
@@ -31,16 +32,25 @@ class BidWindow:
                     standing[submission.resource] = bids
         return reason
 
+    def expect(self, truthful: Sequence[Submission], made: Sequence[Submission]) -> None:
+        """A strategy's bids are not in the case. They will replace offers that may be the only record of true costs."""
+        stated = {row.unit for row in self._case.costs}
+        self._made["costs"] += [row for bid in truthful if bid.resource not in stated for row in bid.offers]
+        for table in rows.BID_TABLES:
+            self._made[table] += [row for bid in made for row in getattr(bid, table)]
+
     def refuse(self, submission: Unreadable) -> str:
         return self._untimely(submission) or submission.reason
 
-    def close(self) -> Case:
+    def standing(self) -> Case:
         """The case with only the bids that stand, in their order. It is the very same case if all of them do."""
         changed: dict[str, Any] = {}
         for table, standing in self._standing.items():
             kept = {id(row) for bids in standing.values() for row in bids}
-            if len(kept) < len(given := getattr(self._case, table)):
+            if len(kept) < len(given := (*getattr(self._case, table), *self._made[table])) or self._made[table]:
                 changed[table] = tuple(row for row in given if id(row) in kept)
+        if self._made["costs"]:
+            changed["costs"] = (*self._case.costs, *self._made["costs"])
         return replace(self._case, _unreadable=(), **changed) if changed else self._case
 
     def _untimely(self, submission: Submission | Unreadable) -> str | None:

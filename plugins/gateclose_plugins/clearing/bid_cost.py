@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from gateclose.plugin import LIMITS, Bools, Clearing, ClearingRule, Day, Limit, hookimpl
+from gateclose.plugin import LIMITS, Batch, Bools, Clearing, ClearingRule, Day, Limit, Profiles, hookimpl
 from gateclose.toolkit import Effort, InfeasibleError, Model, Problem, Solution, solve
 from gateclose_plugins._notices import NO_RESISTANCE, clearing_notices
 from gateclose_plugins.clearing._market import (
@@ -19,6 +19,9 @@ from gateclose_plugins.clearing._market import (
     on_commitment,
     refuse_corrections,
 )
+from gateclose_plugins.clearing._payment.obstacles import costless, obstacles
+from gateclose_plugins.clearing._payment.uniform import least_payment_among_equals
+from gateclose_plugins.clearing._uniform_batch import uniform_batch
 
 
 class BidCostOptions(MarketOptions):
@@ -28,6 +31,8 @@ class BidCostOptions(MarketOptions):
     """Under `zonal`: the part of the limits of the lines between two zones that trade may use."""
     losses: Literal["none", "marginal"] = "none"
     """`marginal` buys the losses of the DC flows, and puts their marginal cost in the prices."""
+    ties: Literal["any", "payment"] = "any"
+    """With no network: `payment` takes, of the schedules that cost no more, the one that pays least at one price."""
     method: Literal["auto", "highs"] = "auto"
     """`highs` skips the cuts and diving, as a cross-check."""
     threads: int = Field(1, ge=1, le=256)
@@ -51,13 +56,8 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
     arrays, energy_only = day.arrays, "reserves" in day.stages
     if options.losses == "marginal":
         refuse_corrections(day, 'a clearing with losses = "marginal"')
-    lossy = options.losses == "marginal" and arrays.lines.r.any()
-    problem = replace(
-        market_problem(day, options),
-        network="lossy_dc" if lossy else options.network,
-        transfer_share=options.transfer_share,
-        products=() if energy_only else None,
-    )
+    problem = stated_problem(day, options)
+    lossy = problem.network == "lossy_dc"
     effort = Effort(gap=options.gap, method=options.method, time_limit_s=options.time_limit_s, threads=options.threads)
     notices = [NO_RESISTANCE] * (options.losses == "marginal" and not lossy)
     if day.commitment:
@@ -72,35 +72,53 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
         with_margins = replace(kept_on, margin=margin, reserve_margin=reserve_margin)
         return solve(*[with_margins] * bool(margin or reserve_margin), kept_on, effort=effort)
 
-    costless = _costless(problem)
+    free_to_run = costless(problem)
     try:
-        solution = solve_with(costless)
+        solution = solve_with(free_to_run)
     except InfeasibleError:
-        if (possible := _most_that_can_run(problem, costless, effort)) is None:
+        if (possible := _most_that_can_run(problem, free_to_run, effort)) is None:
             raise
         solution = solve_with(possible)
+    if options.ties == "payment" and not any(obstacles(solution.problem, "highest_offer")):
+        solution = least_payment_among_equals(solution, effort)
     return Clearing.of(solution, [*notices, *clearing_notices(solution, margin, reserve_margin)])
 
 
-def _costless(problem: Problem) -> Bools:
-    """A unit with no p_min, no-load cost or start-up cost runs whenever it may, so that it can set the price."""
-    units = problem.arrays.units
-    free_to_start = ~(units.first_start_cost.any(axis=1) | units.restart_cost.any(axis=1))
-    can_idle = ((units.p_min <= 0) & (units.p_max >= 0)).all(axis=1)
-    costless: Bools = (can_idle & (units.no_load_cost == 0) & free_to_start)[:, None]
-    return costless & problem.may_be_on & ~problem.must_be_on
+def stated_problem(day: Day, options: BidCostOptions) -> Problem:
+    lossy = options.losses == "marginal" and day.arrays.lines.r.any()
+    return replace(
+        market_problem(day, options),
+        network="lossy_dc" if lossy else options.network,
+        transfer_share=options.transfer_share,
+        products=() if "reserves" in day.stages else None,
+    )
 
 
-def _most_that_can_run(problem: Problem, costless: Bools, effort: Effort) -> Bools | None:
+def batch(day: Day, options: BidCostOptions, profiles: Profiles) -> Batch | None:
+    if options.ties != "payment" or (options.loss_margin and day.arrays.lines.r.any()):
+        return None
+    return uniform_batch(day, stated_problem(day, options), profiles, least_payment=False)
+
+
+def is_exact(day: Day, options: BidCostOptions) -> bool:
+    return (
+        options.gap == 0
+        and options.time_limit_s is None
+        and options.losses == "none"
+        and "commitment" not in day.stages
+    )
+
+
+def _most_that_can_run(problem: Problem, free_to_run: Bools, effort: Effort) -> Bools | None:
     """A ramp can leave a costless unit no way but to stop. None if stopping them does not help."""
 
     def count_stops(model: Model) -> None:
         model.program.drop_costs()
-        model.program.add_cost((1 - model.on) * costless)
+        model.program.add_cost((1 - model.on) * free_to_run)
 
-    if costless.any():
+    if free_to_run.any():
         with suppress(InfeasibleError):
-            return solve(replace(problem, extensions=(count_stops,)), effort=effort).dispatch.on & costless
+            return solve(replace(problem, extensions=(count_stops,)), effort=effort).dispatch.on & free_to_run
     return None
 
 
@@ -111,4 +129,12 @@ def enforced(options: BidCostOptions) -> list[Limit]:
 
 @hookimpl
 def gateclose_clearing_rules() -> Iterator[ClearingRule[BidCostOptions]]:
-    yield ClearingRule("bid_cost", clear, BidCostOptions, gives=("shadow_prices", "problem"), enforces=enforced)
+    yield ClearingRule(
+        "bid_cost",
+        clear,
+        BidCostOptions,
+        gives=("shadow_prices", "problem"),
+        enforces=enforced,
+        ignores_idle_bids=is_exact,
+        batch=batch,
+    )

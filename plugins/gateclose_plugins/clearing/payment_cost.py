@@ -11,16 +11,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gateclose import ClearingError
-from gateclose.plugin import Clearing, ClearingRule, Day, Notice, Prices, hookimpl
+from gateclose.plugin import Batch, Clearing, ClearingRule, Day, Notice, Prices, Profiles, hookimpl
 from gateclose.toolkit import Effort, Problem, solve
 from gateclose_plugins._notices import clearing_notices
 from gateclose_plugins.clearing import bid_cost
 from gateclose_plugins.clearing._payment.budget import Budget, is_within
 from gateclose_plugins.clearing._payment.hour import Grid, Hour
 from gateclose_plugins.clearing._payment.nodal import NodalSearch
+from gateclose_plugins.clearing._payment.obstacles import obstacles
 from gateclose_plugins.clearing._payment.prices import day_prices, offer_range
 from gateclose_plugins.clearing._payment.trials import Trials
 from gateclose_plugins.clearing._payment.uniform import UniformSearch
+from gateclose_plugins.clearing._uniform_batch import uniform_batch
 from gateclose_plugins.pricing.highest_offer import highest_prices
 
 Box = tuple[float, float]
@@ -63,9 +65,10 @@ def clear(day: Day, options: PaymentOptions) -> Clearing:
         max(asked[1], pricing(first).bus.max()) if options.price_cap is None else options.price_cap,
     )
     trials, notices = Trials(problem, pricing, box, budget), list(_terms(day, rule, box))
-    if obstacles := list(_obstacles(problem, rule)):
+    if found_in_day := list(obstacles(problem, rule)):
         best = trials.improve(first, rule == "highest_offer")
-        notices.append(Notice(f"with {', '.join(obstacles)}, the search is not exact, and proves no bound", "left_out"))
+        message = f"with {', '.join(found_in_day)}, the search is not exact, and proves no bound"
+        notices.append(Notice(message, "left_out"))
         if not trials.is_in_box(best):
             raise _out_of_range(box)
         found = replace(best.clearing, objective=best.payment + best.penalty, bound=None, status="feasible")
@@ -113,29 +116,6 @@ def _out_of_range(box: Box) -> ClearingError:
     )
 
 
-def _obstacles(problem: Problem, rule: str) -> Iterator[str]:
-    """What the exact search cannot hold."""
-    arrays, units, supply = problem.arrays, problem.arrays.units, problem.supply
-    before = [np.column_stack([units.initial_mw, mw[:, :-1]]) for mw in (units.p_min, units.p_max)]
-    ramps = units.p_max - before[0] > units.ramp_up_mw[:, None], before[1] - units.p_min > units.ramp_down_mw[:, None]
-    ends = np.minimum(units.startup_mw, units.shutdown_mw)[:, None] < supply.top_mw
-    sells_only = (supply.floor_mw >= 0).all() and (arrays.demands.fixed_mw.sum(axis=0) >= 0).all()
-    found = {
-        "ramps": np.any([*ramps, ends]),
-        "reserves": arrays.requirements.mw.any(),
-        "storage": len(arrays.storage.names),
-        "sloped offers": supply.slope.any(),
-        "priced demand": arrays.demands.block_mw.any(),
-        "a shortage price": problem.shortage_price is not None,
-        "N-1 security": problem.secure,
-        "zones": problem.network == "zonal",
-        "losses": problem.network == "lossy_dc" or problem.margin,
-        "one price on a network": rule == "highest_offer" and problem.network != "none",
-        "one price and negative MW": rule == "highest_offer" and not sells_only,
-    }
-    return (name for name, is_there in found.items() if is_there)
-
-
 def _terms(day: Day, rule: str, box: Box) -> Iterator[Notice]:
     data = {"pricing": rule, "price_floor": round(box[0], 6), "price_cap": round(box[1], 6)}
     yield Notice(f"it plans on {rule} prices from {box[0]:,.2f} to {box[1]:,.2f}", "price_range", data)
@@ -147,7 +127,28 @@ def _terms(day: Day, rule: str, box: Box) -> Iterator[Notice]:
         yield Notice(f"its payment leaves out the schedule's {', '.join(others)}, so the bill will differ", "left_out")
 
 
+def batch(day: Day, options: PaymentOptions, profiles: Profiles) -> Batch | None:
+    for menu in profiles.menus:
+        offer_range(menu, options.price_floor, options.price_cap)
+    return uniform_batch(day, bid_cost.stated_problem(day, options), profiles, least_payment=True)
+
+
+def _ignores_idle_bids(day: Day, options: PaymentOptions) -> bool:
+    """At nodal prices, a dearer offer at one bus can lower the price at another."""
+    if day.rules.get("pricing") != "highest_offer" or not bid_cost.is_exact(day, options):
+        return False
+    return not any(obstacles(bid_cost.stated_problem(day, options), "highest_offer"))
+
+
 @hookimpl
 def gateclose_clearing_rules() -> Iterator[ClearingRule[PaymentOptions]]:
     gives = "shadow_prices", "problem"
-    yield ClearingRule("payment_cost", clear, PaymentOptions, gives=gives, enforces=bid_cost.enforced)
+    yield ClearingRule(
+        "payment_cost",
+        clear,
+        PaymentOptions,
+        gives=gives,
+        enforces=bid_cost.enforced,
+        ignores_idle_bids=_ignores_idle_bids,
+        batch=batch,
+    )

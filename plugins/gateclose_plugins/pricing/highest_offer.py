@@ -58,4 +58,4 @@ def _or_zero(price: Floats) -> Floats:
 
 @hookimpl
 def gateclose_pricing_rules() -> Iterator[PricingRule[Options]]:
-    yield PricingRule("highest_offer", highest_offer)
+    yield PricingRule("highest_offer", highest_offer, ignores_idle_bids=True)

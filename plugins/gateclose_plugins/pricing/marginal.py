@@ -48,4 +48,4 @@ def _reference_weights(day: Day, options: MarginalOptions) -> Floats:
 
 @hookimpl
 def gateclose_pricing_rules() -> Iterator[PricingRule[MarginalOptions]]:
-    yield PricingRule("marginal", marginal, MarginalOptions, needs=("shadow_prices",))
+    yield PricingRule("marginal", marginal, MarginalOptions, needs=("shadow_prices",), ignores_idle_bids=True)

@@ -21,4 +21,4 @@ def make_whole(day: Day, options: Options) -> Outcome:
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[Options]]:
-    yield SettlementMethod("make_whole", make_whole, stage="uplift", needs=("energy_settled",))
+    yield SettlementMethod("make_whole", make_whole, stage="uplift", needs=("energy_settled",), ignores_idle_bids=True)

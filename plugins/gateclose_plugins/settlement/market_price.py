@@ -92,4 +92,6 @@ def _reserves(day: Day) -> Iterator[Transaction]:
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[MarketPriceOptions]]:
-    yield SettlementMethod("market_price", settle, MarketPriceOptions, gives=("energy_settled",))
+    yield SettlementMethod(
+        "market_price", settle, MarketPriceOptions, gives=("energy_settled",), ignores_idle_bids=True
+    )

@@ -19,5 +19,5 @@ def retain(day: Day, options: Options) -> Outcome:
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[Options]]:
-    yield SettlementMethod("none", no_uplift, stage="uplift")
-    yield SettlementMethod("retain", retain, stage="surplus")
+    yield SettlementMethod("none", no_uplift, stage="uplift", ignores_idle_bids=True)
+    yield SettlementMethod("retain", retain, stage="surplus", ignores_idle_bids=True)

@@ -83,4 +83,4 @@ def _mean(cost: Floats, quantity: Floats) -> Floats:
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[Options]]:
-    yield SettlementMethod("pay_as_bid", settle, gives=("energy_settled",))
+    yield SettlementMethod("pay_as_bid", settle, gives=("energy_settled",), ignores_idle_bids=True)

@@ -58,4 +58,6 @@ def _due(day: Day) -> Iterator[list[Posting]]:
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[Options]]:
-    yield SettlementMethod("rights", pay_rights, stage="surplus", needs=("energy_settled",), gives=("rights_paid",))
+    yield SettlementMethod(
+        "rights", pay_rights, stage="surplus", needs=("energy_settled",), gives=("rights_paid",), ignores_idle_bids=True
+    )

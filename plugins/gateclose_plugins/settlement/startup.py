@@ -36,4 +36,4 @@ def _still_short(day: Day) -> Iterator[Notice]:
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[Options]]:
-    yield SettlementMethod("startup", pay_startups, stage="uplift", needs=("energy_settled",))
+    yield SettlementMethod("startup", pay_startups, stage="uplift", needs=("energy_settled",), ignores_idle_bids=True)

@@ -31,4 +31,6 @@ def refunds(day: Day, surplus: Mapping[int | None, Decimal]) -> list[Transaction
 
 @hookimpl
 def gateclose_settlement_methods() -> Iterator[SettlementMethod[Options]]:
-    yield SettlementMethod("pro_rata", return_surplus, stage="surplus", needs=("energy_settled",))
+    yield SettlementMethod(
+        "pro_rata", return_surplus, stage="surplus", needs=("energy_settled",), ignores_idle_bids=True
+    )

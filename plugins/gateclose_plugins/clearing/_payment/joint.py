@@ -48,9 +48,18 @@ class Joint:
 
     def cheapest_bids(self, on: Bools, payment: float, effort: Effort, most_nodes: int) -> Bools:
         """The statuses with the least bid cost among those that pay no more, in the periods added."""
-        self.program.add_rows("payment", sum(self._payments, Linear.of(0)), upper=payment + 1e-5)
+        return self._least(self._bid_costs, self._payments, payment, on, effort, most_nodes)
+
+    def least_payment(self, on: Bools, bid_cost: float, effort: Effort, most_nodes: int) -> Bools:
+        """The statuses with the least payment among those that cost no more."""
+        return self._least(self._payments, self._bid_costs, bid_cost, on, effort, most_nodes)
+
+    def _least(
+        self, aim: list[Linear], held: list[Linear], most: float, on: Bools, effort: Effort, most_nodes: int
+    ) -> Bools:
+        self.program.add_rows("held", sum(held, Linear.of(0)), upper=most + 1e-5)
         self.program.drop_costs()
-        self.program.add_cost(sum(self._bid_costs, Linear.of(0)))
+        self.program.add_cost(sum(aim, Linear.of(0)))
         values, _ = solve_program(
             self.program, effort, start=self.start_from(on), most_nodes=most_nodes, step="breaking ties"
         )

@@ -3,15 +3,31 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from gateclose.plugin import Bools
-from gateclose.toolkit import Problem, solve_program
+from gateclose.toolkit import Effort, Problem, Solution, solve, solve_program
 from gateclose_plugins.clearing._payment.budget import Budget, cutoff, is_within
-from gateclose_plugins.clearing._payment.hour import Hour
+from gateclose_plugins.clearing._payment.hour import Grid, Hour
 from gateclose_plugins.clearing._payment.joint import Joint
 from gateclose_plugins.clearing._payment.ladder import add_uniform
 
 _TIE_NODES = 2000
+
+
+def least_payment_among_equals(solution: Solution, effort: Effort) -> Solution:
+    """Of the schedules with no more bid cost. The bound and the status still hold."""
+    problem, grid, first = solution.problem, Grid(solution.problem), solution.dispatch.on
+    hours = [Hour(problem, grid, t, (-math.inf, math.inf)) for t in range(problem.arrays.periods)]
+    search = UniformSearch(problem, hours, Budget(effort))
+    search.consider(first)
+    search.consider(search.joint().least_payment(first, solution.objective, effort, _TIE_NODES))
+    if search.on is None or search.on is first:
+        return solution
+    found = solve(problem.committed(search.on))
+    is_equal = found.objective <= solution.objective + 1e-4
+    bound = None if solution.bound is None else min(solution.bound, found.objective)
+    return replace(found, problem=problem, bound=bound, status=solution.status) if is_equal else solution
 
 
 class UniformSearch:
@@ -21,27 +37,27 @@ class UniformSearch:
         self.cost, self.bound = math.inf, -math.inf
 
     def run(self, first: Bools) -> None:
-        self._consider(first)
+        self.consider(first)
         for exacting in (False, True):
-            joint, effort = self._joint(), self._budget.effort(self._budget.gap, 0.9)
+            joint, effort = self.joint(), self._budget.effort(self._budget.gap, 0.9)
             values, bound = solve_program(
                 joint.program, effort, cutoff=cutoff(self.cost, effort.gap), exacting=exacting
             )
             self.bound = max(self.bound, bound)
-            self._consider(None if values is None else joint.on.value(values) > 0.5)
+            self.consider(None if values is None else joint.on.value(values) > 0.5)
             if is_within(self.cost, self.bound, effort.gap):
                 break
         if self.on is not None:
             effort = self._budget.effort(self._budget.gap / 10)
-            self._consider(self._joint().cheapest_bids(self.on, self.cost, effort, _TIE_NODES), allowance=1e-4)
+            self.consider(self.joint().cheapest_bids(self.on, self.cost, effort, _TIE_NODES), allowance=1e-4)
 
-    def _joint(self) -> Joint:
+    def joint(self) -> Joint:
         joint = Joint(self._problem)
         for t, hour in enumerate(self._hours):
             joint.add(t, hour, add_uniform)
         return joint
 
-    def _consider(self, on: Bools | None, allowance: float = 0) -> None:
+    def consider(self, on: Bools | None, allowance: float = 0) -> None:
         if on is None:
             return
         arrays = self._problem.arrays

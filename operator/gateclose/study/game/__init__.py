@@ -1,0 +1,1 @@
+"""Equilibria among strategic suppliers (Zhao, Luh, Yan, Stern and Chang, 2010)."""
