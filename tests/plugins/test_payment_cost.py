@@ -105,6 +105,31 @@ def test_a_search_that_runs_out_of_time_gives_its_best_with_a_true_gap(schedule,
     assert summary["status"] == "time_limit"
 
 
+def test_a_start_that_brings_prices_into_range_is_taken_even_if_it_costs_more():
+    case = market([unit("A", 100, 10), unit("B", 50, 20, startup_cost=200_000)], 101)
+    run = play(case, "nodal-payment", clearing={"shortage_price": 1000, "price_cap": 500})
+    assert run.summary["consumer_payment"] == 101 * 20 + 200_000
+
+
+def test_as_a_commitment_event_it_plans_on_the_prices_of_the_clearing_after_it():
+    """A alone would be full, and so be priced at the next MW, which is the must-run unit's 60."""
+    units = [unit("A", 100, 10), unit("B", 50, 30, startup_cost=100), unit("C", 50, 60, must_run=True)]
+    run = play(market(units, 100), commitment={"rule": "payment_cost"}, uplift={"rule": "startup"})
+    assert run.summary["consumer_payment"] == 100 * 30 + 100
+
+
+def test_a_period_with_no_load_is_not_priced_at_the_cap():
+    run = play(market([unit("A", 100, 20)], [50, 0]), "nodal-payment", clearing={"price_cap": 9000})
+    assert column(run.prices, "price") == near(20, 20)
+
+
+def test_uniform_breaks_a_tie_in_bid_cost_by_the_payment():
+    """The last 10 MW cost 1,000 either way."""
+    for dear, cheap in ("BC", "CB"):
+        units = [unit("A", 90, 10), unit(dear, 50, 90, startup_cost=100), unit(cheap, 50, 30, startup_cost=700)]
+        assert play(market(units, 100), "uniform").summary["consumer_payment"] == 100 * 30 + 700
+
+
 def test_a_sloped_offer_still_lowers_the_payment_and_claims_no_bound():
     run = play(peaker_or_start(price_end=110), "nodal-payment")
     assert (run.summary["consumer_payment"], run.summary["bound"], run.summary["status"]) == (5000, None, "feasible")

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gateclose._errors import GatecloseError
-from gateclose.cli import audit, check, game, rules, run
+from gateclose.cli import audit, bid, check, game, rules, run
 from gateclose.cli.output import fail
 
 _INTERRUPTED = 130
@@ -25,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, check.check, audit.audit, game.game, rules.rules):
+for command in (run.run, check.check, audit.audit, game.game, bid.bid, rules.rules):
     app.command()(command)
 
 

@@ -20,6 +20,7 @@ from gateclose.cli.output import (
     say_aside,
     say_columns,
     say_json,
+    span,
 )
 
 _MOST_LISTED = 6
@@ -101,7 +102,7 @@ def _say_equilibria(summary: dict[str, Any]) -> None:
     table = [["Equilibrium", *map(str, numbers)]]
     for key in ("consumer_payment", "production_cost", "bid_cost", "epsilon"):
         table.append([key.replace("_", " "), *(f"{each[key]:,.2f}" for each in shown)])
-    table.append(["prices", *(_span(each["prices"]) for each in shown)])
+    table.append(["prices", *(span(each["prices"]) for each in shown)])
     table += [[f"profit of {name}", *(f"{each['profit'][name]:,.2f}" for each in shown)] for name in summary["players"]]
     for units in (units for choices in summary["players"].values() for units in choices):
         name = units[0] + f" and {len(units) - 1} more" * (len(units) > 1)
@@ -148,10 +149,6 @@ def _bids(summary: dict[str, Any], bids: dict[str, Any]) -> str:
 
 def _price(bid: dict[str, Any]) -> str:
     return f"{bid['price']:,.2f}" + ("" if bid["markup"] is None else f" ({bid['markup']:+.0%})")
-
-
-def _span(prices: list[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{price:,.2f}" for price in (min(prices), max(prices))))
 
 
 def _few(numbers: list[int]) -> str:

@@ -67,6 +67,10 @@ def say_columns(rows: Iterable[Sequence[str]], align: str) -> None:
         )
 
 
+def span(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{round(value, 2) + 0:,.2f}" for value in (min(values), max(values))))
+
+
 def fail(error: GatecloseError) -> None:
     lines = str(error).splitlines()
     if len(lines) > _MOST_LINES:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, SupportsFloat, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -12,8 +12,11 @@ from gateclose._errors import InputError, InputProblem, suggest
 from gateclose.case.case import Case
 from gateclose.case.draft import explain
 from gateclose.case.files import read_json, read_toml
+from gateclose.case.rows import BID_TABLES
 from gateclose.market import loading
 from gateclose.market.registry import Registry
+from gateclose.timeline.schedule import WINDOW, Schedule
+from gateclose.timeline.timeline import Timeline
 
 FORMAT = 1
 Source = str | Path | Mapping[str, Any]
@@ -58,6 +61,19 @@ def read_work(source: Source, kind: type[WorkT], registry: Registry) -> tuple[Wo
     if isinstance(case, str) and case not in loading.embedded_names():
         case = folder / case
     return work, loading.load_case(case, loading.as_date(work.date), registry)
+
+
+def at_gate_closure(case: Case, opens: str = WINDOW["opens"], closes: str = WINDOW["closes"]) -> Case:
+    """With only the last of each resource's bids that arrive in time."""
+    if not case._unreadable and not any(row.submitted_at for table in BID_TABLES for row in getattr(case, table)):
+        return case
+    timeline = Timeline(case, Schedule("", "", opens, closes, (), (), ()), Registry())
+    timeline.play()
+    return timeline.day.case
+
+
+def money(amount: SupportsFloat) -> float:
+    return round(float(amount), 2) + 0.0
 
 
 def label(source: Source) -> str | None:

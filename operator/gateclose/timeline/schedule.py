@@ -28,7 +28,7 @@ USUAL_TIMES = {
     "uplift": "D+1 10:00",
     "surplus": "D+1 11:00",
 }
-_WINDOW = {"opens": "D-1 00:00", "closes": "D-1 10:00"}
+WINDOW = {"opens": "D-1 00:00", "closes": "D-1 10:00"}
 _ANY_CLOCK = Clock()
 
 
@@ -119,7 +119,7 @@ class _Resolver:
 
     def window(self) -> tuple[str, str, tuple[Chosen, ...]]:
         keys = dict(self._layers.tables.get("bidding", {}))
-        opens, closes = (self._moment(f"bidding.{key}", keys.pop(key, usual), usual) for key, usual in _WINDOW.items())
+        opens, closes = (self._moment(f"bidding.{key}", keys.pop(key, usual), usual) for key, usual in WINDOW.items())
         if _time(opens) > _time(closes):
             self._report("bidding.opens", f"{opens} is after the window closes, at {closes}")
         rules, named = self._installed["bidding"], keys.pop("rules", [])
@@ -128,7 +128,7 @@ class _Resolver:
             if name not in rules:
                 self._report("bidding.rules", f"there is no bid rule {name!r}; {suggest(name, rules)}")
         known = {key for rule in rules.values() for key in rule.options.model_fields}
-        self._refuse_unknown("bidding", keys, {*known, *_WINDOW, "rules", "strategies"})
+        self._refuse_unknown("bidding", keys, {*known, *WINDOW, "rules", "strategies"})
         chosen = []
         for rule in rules.values():
             own = {key: value for key, value in keys.items() if key in rule.options.model_fields}
@@ -168,7 +168,7 @@ class _Resolver:
         if installed is None:
             return None
         usual = installed.mechanism.at if installed.kind == "stage" else USUAL_TIMES[stage]
-        at = self._moment(f"{name}.at", keys.pop("at", usual), _WINDOW["closes"])
+        at = self._moment(f"{name}.at", keys.pop("at", usual), WINDOW["closes"])
         fields, leftovers = installed.options.model_fields, self._layers.leftovers[name]
         handed_on = self._for_commitment()
         if (name, stage) == ("commitment", "commitment"):

@@ -65,7 +65,8 @@ def clear(day: Day, options: PaymentOptions) -> Clearing:
         max(asked[1], pricing(first).bus.max()) if options.price_cap is None else options.price_cap,
     )
     trials, notices = Trials(problem, pricing, box, budget), list(_terms(day, rule, box))
-    if found_in_day := list(obstacles(problem, rule)):
+    is_repriced = "commitment" in day.stages and day.commitment is None
+    if found_in_day := [*obstacles(problem, rule), *["a later clearing"] * is_repriced]:
         best = trials.improve(first, rule == "highest_offer")
         message = f"with {', '.join(found_in_day)}, the search is not exact, and proves no bound"
         notices.append(Notice(message, "left_out"))

@@ -11,8 +11,8 @@ import numpy as np
 
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
+from gateclose.study.files import money
 from gateclose.study.game.payoffs import TOTALS
-from gateclose.study.game.report import money
 from gateclose.study.game.rules import Draws
 
 _COSTS = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gateclose.arrays.base import Floats
 from gateclose.arrays.case_arrays import CaseArrays
+from gateclose.study.files import money
 from gateclose.study.game.menus import Menus, Profile, Scaled
 from gateclose.study.game.payoffs import TOTALS, Payoffs
 from gateclose.study.game.search import Candidate
@@ -91,10 +91,6 @@ class Reporter:
         base = max(size, key=lambda name: (size[name], -self._true_price[name]))
         peakers = (name for name in size if size[name] < size[base] and self._true_price[name] > self._true_price[base])
         return markup[base] <= _BLADE_MARKUP and any(markup[name] >= _TIP_MARKUP for name in peakers)
-
-
-def money(amount: float | Floats) -> float:
-    return round(float(amount), 2) + 0.0
 
 
 def _interchangeable(menus: Menus, one: Profile, members: dict[Profile, int]) -> list[int]:

@@ -66,7 +66,7 @@ class Draws(Part):
     seed: Whole = Field(0, ge=0)
     load_days: list[Annotated[list[Factor], Listed]] = Field([[1]], min_length=1)
     load_sd: NonNegative = 0
-    fuels: list[Fuel] = []
+    fuels: list[Fuel] = Field(default_factory=list)
 
 
 class Game(Work):

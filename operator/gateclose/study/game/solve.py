@@ -16,18 +16,17 @@ from gateclose.market.registry import Registry
 from gateclose.record.folder import write_folder
 from gateclose.record.publish import case_file
 from gateclose.record.text import escaped, to_csv
-from gateclose.study.files import Source, label, read_work
+from gateclose.study.files import Source, at_gate_closure, label, money, read_work
 from gateclose.study.game import draws as drawing
 from gateclose.study.game.menus import Menus
 from gateclose.study.game.payoffs import TOTALS, Payoffs
-from gateclose.study.game.report import Reporter, money
+from gateclose.study.game.report import Reporter
 from gateclose.study.game.responses import best_responses, responses_page
 from gateclose.study.game.rules import Game
 from gateclose.study.game.search import Findings, fill_table, respond_in_turn, select
 from gateclose.study.progress import reported_as
 from gateclose.timeline.schedule import Schedule, resolve
 from gateclose.timeline.schedule_files import read_layers
-from gateclose.timeline.timeline import Timeline
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,9 +62,7 @@ def solve_game(
     example = next((path for path in _EXAMPLES.glob("*.game.toml") if path.name == f"{game}.game.toml"), None)
     rules, case = read_work(example or game, Game, registry)
     resolved = _exact_schedule(schedule, overrides or {}, registry)
-    window = Timeline(case, replace(resolved, bid_rules=(), bidders=(), steps=()), Registry())
-    window.play()
-    case = window.day.case
+    case = at_gate_closure(case, resolved.opens, resolved.closes)
     if problems := list(rules.misfits(case)):
         raise InputError(problems, name)
     count = (rules.draws.count if rules.draws else 0) if draws is None else draws

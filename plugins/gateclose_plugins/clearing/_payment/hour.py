@@ -19,6 +19,7 @@ from gateclose.toolkit import Linear, LinearProgram, Problem, Program, find_isla
 _AT_LIMIT_MW = 1e-6
 # Stands in where nothing else bounds a shadow price, as a multiple of the range of prices.
 _STEEPEST = 1e4
+_UNBOUNDED = 1e9
 _MOST_LIMITS_PAIRED = 60
 
 
@@ -140,12 +141,14 @@ class Hour:
     def duals_of(self, on: Bools, mw: Floats, dearest: bool = False) -> Duals | None:
         """The cheapest for consumers of those in the box that prove this dispatch optimal, or None."""
         program, full = Program(), np.flatnonzero(self.room_mw - self.grid.by_seller @ mw < _AT_LIMIT_MW)
-        island, shadow, seller, payment = self.add_duals(program, "prices", full, np.full(len(full), self._steepest))
+        island, shadow, seller, payment = self.add_duals(program, "prices", full, np.full(len(full), np.inf))
         filled, running = mw[self.seller] - self._start_mw, np.append(on, self.may_be_on[self.units :])[self.seller]
         least = np.where(running & (filled > _AT_LIMIT_MW), self.price, -np.inf)
         most = np.where(running & (filled < self.width_mw - _AT_LIMIT_MW), self.price, np.inf)
         program.add_rows("offers", seller[self.seller], lower=least, upper=most)
-        if (values := LinearProgram(program).minimise(payment * (-1 if dearest else 1), shadow, -island)) is None:
+        # What is left open goes to the cost of one more MW; but with no load, the units that would set that may be off.
+        last = island * np.where(self.load_mw != 0, -1, 1)
+        if (values := LinearProgram(program).minimise(payment * (-1 if dearest else 1), shadow, last)) is None:
             return None
         return Duals(island.value(values), np.bincount(full, shadow.value(values), len(self.room_mw)).clip(0) * 1.0)
 
@@ -186,7 +189,7 @@ class Hour:
     def most_shadow_prices(self) -> Floats:
         """By reachable limit: what the box allows, and the congestion rent, which the range of prices bounds."""
         (limits, _), (floor, cap), program = self.reachable, self.box, Program()
-        _, shadow, _, _ = self.add_duals(program, "any", limits, np.full(len(limits), self._steepest))
+        _, shadow, _, _ = self.add_duals(program, "any", limits, np.full(len(limits), _UNBOUNDED * (cap - floor)))
         if not self.grid.own_terms.any():
             # No more power changes hands than is taken and given, and all of it at prices in the box.
             traded_mw = abs(self.demand_mw).sum() + self._shunt_mw + np.maximum(-self.floor_mw, 0).sum()
@@ -195,8 +198,5 @@ class Hour:
         for index in range(len(limits)):
             values = lp.minimise(-shadow[index : index + 1])
             found.append(0 if values is None else shadow.value(values)[index])
-        return np.array([most * (1 + 1e-9) for most in found])
-
-    @property
-    def _steepest(self) -> float:
-        return _STEEPEST * (self.box[1] - self.box[0])
+        most = np.array(found) * (1 + 1e-9)
+        return np.where(most > _UNBOUNDED * (cap - floor) / 100, _STEEPEST * (cap - floor), most)

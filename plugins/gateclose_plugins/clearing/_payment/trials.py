@@ -79,7 +79,9 @@ class Trials:
         return Trial(clearing, prices, float(payment), float(penalty * arrays.period_hours), float(value))
 
     def is_in_box(self, trial: Trial) -> bool:
-        return bool(self._box[0] - 1e-6 <= trial.prices.bus.min() and trial.prices.bus.max() <= self._box[1] + 1e-6)
+        """A period in which nothing is served has no price that matters."""
+        price = trial.prices.bus[:, trial.clearing.dispatch.served_mw.any(axis=0)]
+        return bool(((self._box[0] - 1e-6 <= price) & (price <= self._box[1] + 1e-6)).all())
 
     def _try(self, on: Bools | None) -> bool:
         """Keep it if consumers pay less, by more than whatever they go without."""
@@ -92,7 +94,7 @@ class Trials:
             saving = old.payment - new.payment
             gain = min(saving, saving + old.penalty - new.penalty + new.value - old.value)
             is_tie = gain > -1e-6 and new.clearing.objective < old.clearing.objective - 1e-4
-            if (gain > 1e-4 or is_tie) and self.is_in_box(new):
+            if (gain > 1e-4 or is_tie or not self.is_in_box(old)) and self.is_in_box(new):
                 self.best = new
                 return True
         return False
