@@ -63,7 +63,8 @@ class Dual:
         self._bids.append(market.purchases(periods, self._shapes))
         return self._bids[-1], least
 
-    def maximise(self, problem: Problem, value: Floats, radius: float, most_steps: int) -> Point:
+    def maximise(self, problem: Problem, value: Floats, radius: float, most_steps: int, effort: int) -> Point:
+        """`effort` is for the proof at the last point, as a multiple of the usual."""
         bundle = _Bundle(len(problem.running_cost) + len(self._periods))
         for purchase in self._bids[-2 * _MOST_IDLE_STEPS :]:
             self._cut_trades(bundle, purchase)
@@ -78,7 +79,7 @@ class Dual:
             achieved = (point.estimate - best.estimate) / (promised - best.estimate)
             radius *= 1.5 if achieved > 0.6 else 0.6 if achieved < 0 else 1
             best = point if achieved > 0.01 else best
-        return self._visit(problem, best.value, bundle, effort=40)
+        return self._visit(problem, best.value, bundle, effort)
 
     def _visit(self, problem: Problem, value: Floats, bundle: _Bundle, effort: int = 1) -> Point:
         """Costs are per hour of one period."""

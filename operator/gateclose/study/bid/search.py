@@ -24,6 +24,7 @@ from gateclose.study.bid.periods import PeriodSearch, Plan
 _MOST_STEPS, _MOST_FIXED_STEPS = 80, 15
 # A round on a large fleet costs more and gains less, so the rounds are limited by unit-periods in all.
 _MOST_ROUNDS, _FEWEST_ROUNDS, _WORK = 25, 3, 1500
+_PROOF_EFFORT = 20
 _OFFSETS = 0.01, 0.025, 0.05, 0.1, 0.2, 0.4
 
 
@@ -42,7 +43,7 @@ class BidSearch:
         problem, market, dual, watch = self._problem, self._market, self._dual, Watch()
         for plan in known:
             self._keep(plan)
-        centre = dual.maximise(problem, self._first, self._price_scale / 10, _MOST_STEPS)
+        centre = dual.maximise(problem, self._first, self._price_scale / 10, _MOST_STEPS, _PROOF_EFFORT)
         self.bound = self.dual_bound = centre.bound * problem.arrays.period_hours
         for offset in _OFFSETS:
             for sign in (-1, 1):
@@ -64,7 +65,7 @@ class BidSearch:
                 break
 
     def _fit(self, on: Bools, value: Floats) -> None:
-        near = self._dual.maximise(self._problem.committed(on), value, self._price_scale / 10, _MOST_FIXED_STEPS)
+        near = self._dual.maximise(self._problem.committed(on), value, self._price_scale / 10, _MOST_FIXED_STEPS, 1)
         self._periods.solve(on, near)
         self._keep(plan := self._periods.plan(on))
         self._touch(plan.mw)
