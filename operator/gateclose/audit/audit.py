@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from gateclose._errors import InputError, PluginError
-from gateclose.audit import ac, integrity, money, network, outages, price_parts, reserves, resources
+from gateclose.audit import (
+    ac,
+    integrity,
+    journal,
+    money,
+    network,
+    outages,
+    price_parts,
+    reserves,
+    resources,
+    statements,
+)
 from gateclose.audit.findings import AuditReport, Finding
 from gateclose.audit.published import PublishedDay
 from gateclose.market.registry import Registry, blame
@@ -21,6 +32,7 @@ _CORE: dict[str, Check] = {
     "ledger.parties": money.check_parties,
     "ledger.operator": money.check_operator_accounts,
     "summary.totals": money.check_summary,
+    "statements.ledger": statements.check_statements,
     "prices.parts": price_parts.check_parts,
     "surplus.parts": price_parts.check_surplus_parts,
     "power.balance": network.check_balance,
@@ -47,7 +59,7 @@ def audit(files: Mapping[str, bytes], registry: Registry) -> AuditReport:
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"the run has format {version}, and this gateclose reads format {FORMAT}; upgrade gateclose")
 
-    ran, findings = ["journal.chain", "journal.seal", "tables.complete"], list(integrity.check_journal(files))
+    ran, findings = ["journal.chain", "journal.seal", "tables.complete"], list(journal.check_journal(files))
     try:
         day = PublishedDay(files)
     except InputError as error:

@@ -1,41 +1,14 @@
-"""The folder is as it was written, and whole."""
+"""The tables are whole."""
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import PublishedDay
-from gateclose.record.layout import JOURNAL, TABLES
-
-
-def check_journal(files: Mapping[str, bytes]) -> Iterator[Finding]:
-    """Each line holds the hash of the one before, and the last holds the hash of every other file."""
-    previous, event = "0" * 64, None
-    for number, line in enumerate(files.get(JOURNAL, b"").splitlines(), 1):
-        try:
-            event = json.loads(line)
-            linked = event["previous_hash"] == previous
-        except (ValueError, KeyError, TypeError, RecursionError):
-            event, linked = None, False
-        if not linked:
-            yield Finding("journal.chain", f"{JOURNAL}, line {number}", "does not follow from the line before")
-        previous = hashlib.sha256(line).hexdigest()
-    try:
-        sealed = dict(event["data"]["files"]) if event and event["kind"] == "day_closed" else None
-    except (ValueError, KeyError, TypeError):
-        sealed = None
-    if not sealed:
-        yield Finding("journal.seal", JOURNAL, "is missing, or does not end by sealing the day")
-    for name, digest in (sealed or {}).items():
-        if name not in files:
-            yield Finding("journal.seal", name, "is missing")
-        elif hashlib.sha256(files[name]).hexdigest() != digest:
-            yield Finding("journal.seal", name, "has changed since the day was sealed")
+from gateclose.record.layout import TABLES
 
 
 def check_tables(day: PublishedDay) -> Iterator[Finding]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import PublishedDay
+from gateclose.audit.statements import has_statements
 from gateclose.case.references import OPERATOR_PREFIX
 
 _CENT = Decimal("0.01")
@@ -78,6 +79,9 @@ def check_summary(day: PublishedDay) -> Iterator[Finding]:
         "losses_mwh": (lost * hours if day.has_losses else 0, rounding),
         "shortage_mwh": (sum(row["shortage_mw"] for row in day.rows("served")) * hours, rounding),
     }
+    if "production_cost" in day.summary or has_statements(day):
+        costs, slack = zip(*day._true_costs.values(), strict=True)
+        totals["production_cost"] = sum(costs), 0.00501 + sum(slack)
     for key, (expected, allowed) in totals.items():
         found = value if isinstance(value := day.summary.get(key), int | float) else None
         if found is None or not abs(found - expected) <= allowed + 1e-13 * abs(expected):

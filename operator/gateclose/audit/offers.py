@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from gateclose.case import rows
+from gateclose.case.case import Case, by_period
 
 
 class UnitOffer:
@@ -67,3 +70,44 @@ class UnitOffer:
                 slope = 0 if block.price_end is None else (block.price_end - block.price) / block.mw
                 yield high - low, block.price + slope * (low - start), block.price + slope * (high - start)
             start += block.mw
+
+
+def unit_offers(case: Case) -> dict[str, UnitOffer]:
+    blocks = by_period(case.offers, lambda row: row.unit, case.periods)
+    limits = by_period(case.availability, lambda row: row.unit, case.periods)
+    tiers = defaultdict(list)
+    for tier in case.startups:
+        tiers[tier.unit].append(tier)
+    none: list[list[Any]] = [[]] * case.periods
+    return {
+        unit.unit: UnitOffer(
+            unit, blocks.get(unit.unit, none), limits.get(unit.unit, none), tiers[unit.unit], case.period_hours
+        )
+        for unit in case.units
+    }
+
+
+def schedule_costs(
+    case: Case,
+    offers: Mapping[str, UnitOffer],
+    on: Mapping[str, Sequence[float]],
+    mw: Mapping[str, Sequence[float]],
+    awards: Iterable[Mapping[str, Any]],
+) -> dict[str, tuple[float, float]]:
+    """By unit: the cost of a schedule at these offers, and the slack in it."""
+    costs, slack = {}, defaultdict[str, float](float)
+    for name, offer in offers.items():
+        running = [t for t, status in enumerate(on[name]) if status]
+        costs[name] = sum(offer.commitment_costs([bool(status) for status in on[name]]))
+        costs[name] += sum(offer.energy_cost(t, mw[name][t]) for t in running)
+        slack[name] = sum(
+            abs(offer.energy_cost(t, mw[name][t] + 1e-6) - offer.energy_cost(t, mw[name][t] - 1e-6)) for t in running
+        )
+    stacks = by_period(case.reserve_offers, lambda row: (row.unit, row.product), case.periods)
+    for award in awards:
+        left, key = award["mw"], (award["unit"], award["product"])
+        for block in sorted(stacks[key][award["period"] - 1] if key in stacks else [], key=lambda row: row.price):
+            costs[block.unit] += min(left, block.mw) * block.price * case.period_hours
+            slack[block.unit] += abs(block.price) * case.period_hours * 1e-6
+            left = max(left - block.mw, 0)
+    return {name: (cost, slack[name]) for name, cost in costs.items()}

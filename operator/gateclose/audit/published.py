@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 
 from gateclose._errors import InputError
 from gateclose.audit.findings import Finding
-from gateclose.audit.offers import UnitOffer
+from gateclose.audit.journal import sealed_files
+from gateclose.audit.offers import UnitOffer, schedule_costs, unit_offers
 from gateclose.audit.power_flow import PlainGrid, spanning_forest
-from gateclose.case.case import by_period
 from gateclose.case.draft import CaseData
 from gateclose.case.rows import SYSTEM
+from gateclose.case.true_costs import at_true_cost
 from gateclose.case.validate import validate
 from gateclose.record.folder import read_json_file, read_table
 from gateclose.record.layout import JOURNAL, TABLES
@@ -54,6 +55,7 @@ class PublishedDay:
 
     def __init__(self, files: Mapping[str, bytes]) -> None:
         """Raises InputError if a file cannot be read."""
+        self._files = files
         self.summary = read_json_file(files, "summary.json")
         in_force = read_json_file(files, "case.json") | read_json_file(files, "bids.json")
         self.case = validate(CaseData(in_force), "case.json")
@@ -103,42 +105,26 @@ class PublishedDay:
         return self._served_after[stage.event]
 
     @cached_property
+    def _sealed(self) -> Mapping[str, str]:
+        return sealed_files(self.events[-1]) if self.events else {}
+
+    @cached_property
     def units(self) -> dict[str, UnitOffer]:
-        case = self.case
-        blocks = by_period(case.offers, lambda row: row.unit, case.periods)
-        limits = by_period(case.availability, lambda row: row.unit, case.periods)
-        tiers = defaultdict(list)
-        for tier in case.startups:
-            tiers[tier.unit].append(tier)
-        none: list[list[Any]] = [[]] * case.periods
-        return {
-            unit.unit: UnitOffer(
-                unit, blocks.get(unit.unit, none), limits.get(unit.unit, none), tiers[unit.unit], case.period_hours
-            )
-            for unit in case.units
-        }
+        return unit_offers(self.case)
 
     @cached_property
     def offered_costs(self) -> dict[str, tuple[float, float]]:
         """By unit: the as-offered cost of the final schedule, and the slack in it."""
+        return self._costs(self.units)
+
+    @cached_property
+    def _true_costs(self) -> dict[str, tuple[float, float]]:
+        true = at_true_cost(self.case)
+        return self.offered_costs if true is self.case else self._costs(unit_offers(true))
+
+    def _costs(self, offers: Mapping[str, UnitOffer]) -> dict[str, tuple[float, float]]:
         on, mw = self.series("dispatch", "on", "unit"), self.series("dispatch", "mw", "unit")
-        costs, slack = {}, defaultdict[str, float](float)
-        for name, offer in self.units.items():
-            running = [t for t, status in enumerate(on[name]) if status]
-            costs[name] = sum(offer.commitment_costs([bool(status) for status in on[name]]))
-            costs[name] += sum(offer.energy_cost(t, mw[name][t]) for t in running)
-            slack[name] = sum(
-                abs(offer.energy_cost(t, mw[name][t] + 1e-6) - offer.energy_cost(t, mw[name][t] - 1e-6))
-                for t in running
-            )
-        offers = by_period(self.case.reserve_offers, lambda row: (row.unit, row.product), self.case.periods)
-        for award in self.rows("reserves"):
-            left, key = award["mw"], (award["unit"], award["product"])
-            for block in sorted(offers[key][award["period"] - 1] if key in offers else [], key=lambda row: row.price):
-                costs[block.unit] += min(left, block.mw) * block.price * self.case.period_hours
-                slack[block.unit] += abs(block.price) * self.case.period_hours * 1e-6
-                left = max(left - block.mw, 0)
-        return {name: (cost, slack[name]) for name, cost in costs.items()}
+        return schedule_costs(self.case, offers, on, mw, self.rows("reserves"))
 
     @cached_property
     def imported_reserve(self) -> dict[tuple[str, bool, int], float]:

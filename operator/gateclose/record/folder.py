@@ -40,10 +40,13 @@ def write_folder(files: Mapping[str, bytes], path: Path) -> None:
     try:
         draft.mkdir(parents=True)
         for name, content in files.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
             with (draft / name).open("wb") as file:
                 file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+                # Waiting on each of a thousand statements would take longer than the run. The audit shows a lost one.
+                if "/" not in name:
+                    file.flush()
+                    os.fsync(file.fileno())
         if target.is_dir():
             target.rmdir()
         draft.rename(target)
@@ -75,7 +78,8 @@ def read_folder(path: Path) -> dict[str, bytes]:
                 "has no journal, summary or ledger, so it is not a run folder" if path.exists() else "does not exist"
             )
             raise InputError(problem, str(path))
-        return {file.name: file.read_bytes() for file in sorted(path.iterdir()) if file.is_file()}
+        found = (file for file in sorted(path.rglob("*")) if file.is_file())
+        return {file.relative_to(path).as_posix(): file.read_bytes() for file in found}
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", str(error.filename or path)) from None
 

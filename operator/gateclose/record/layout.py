@@ -6,6 +6,7 @@ from decimal import Decimal
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
+STATEMENTS = "statements/"
 
 TABLES: dict[str, dict[str, type]] = {
     "dispatch": {"period": int, "unit": str, "on": int, "mw": float},
@@ -76,6 +77,10 @@ TABLES: dict[str, dict[str, type]] = {
         "detail": str,
     },
 }
+STATEMENT = (
+    "party", "line", "charge", "period", "start", "end", "resource", "detail", "quantity", "price", "amount", "total",
+    "entry",
+)  # fmt: skip
 # Folders of format 1 may lack these tables, and these columns, which then read as 0.
 MAY_BE_ABSENT = {"outages", "transfers", "reactive", "right_prices", "surplus", "unawarded"}
 ZERO_IF_ABSENT = {"adjustments": ("shed_mw",), "flows": ("mva",)}

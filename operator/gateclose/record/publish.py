@@ -15,6 +15,7 @@ from gateclose.case import rows
 from gateclose.market.day import Day
 from gateclose.market.ledger import cents
 from gateclose.record.layout import FORMAT, JOURNAL
+from gateclose.record.statements import statement_files
 from gateclose.record.tables import table_files
 from gateclose.timeline.reports import gap
 from gateclose.timeline.timeline import Timeline
@@ -30,6 +31,7 @@ def publish(timeline: Timeline) -> dict[str, bytes]:
         "bids.json": case_file({name: in_force.get(name, []) for name in changed}),
         "schedule.toml": tomli_w.dumps(timeline.schedule.to_dict()).encode(),
         **table_files(day),
+        **statement_files(day, timeline.schedule.name),
     }
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     timeline.record("day_closed", "the day's record is sealed", {"files": hashes})

@@ -15,7 +15,7 @@ from gateclose.grid.flows import flows
 from gateclose.grid.reactive import reactive_output
 from gateclose.market.day import Day
 from gateclose.record.layout import TABLES
-from gateclose.record.text import decimals, escaped, to_csv
+from gateclose.record.text import decimals, escaped, exact, to_csv
 
 Rows = Iterable[Iterable[object]]
 
@@ -162,10 +162,6 @@ def _ledger(day: Day) -> Rows:
     for entry in day.ledger:
         rule, event = escaped(entry.rule), escaped(entry.event)
         for account, charge, amount, quantity, price, detail in entry.postings:
-            figures = (
-                "" if quantity is None else f"{quantity:f}",
-                "" if price is None else f"{price:f}",
-                f"{amount + 0:.2f}",
-            )
+            figures = exact(quantity), exact(price), f"{amount + 0:.2f}"
             who = escaped(account.party), escaped(account.resource)
             yield entry.number, entry.period, *who, charge, *figures, rule, event, account.role, escaped(detail)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -26,6 +27,10 @@ def decimals(values: Floats, places: int = 6) -> list[str]:
     """An infinite value, which stands for no limit, is blank."""
     form = f"%.{places}f"
     return ["" if abs(value) == np.inf else form % value for value in (values.round(places) + 0.0).ravel().tolist()]
+
+
+def exact(figure: Decimal | None) -> str:
+    return "" if figure is None else f"{figure:f}"
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, SupportsFloat, TypeVar, get_args
 
@@ -100,7 +100,7 @@ def _problems(error: ValidationError, kind: type[Part]) -> Iterator[InputProblem
         yield InputProblem(message, place.lstrip(".") or None)
 
 
-def _part_at(kind: Any, steps: list[int | str]) -> type[Part]:
+def _part_at(kind: Any, steps: Sequence[int | str]) -> type[Part]:
     for step in (step for step in steps if isinstance(step, str)):
         kind = kind.model_fields[step].annotation
         while not (isinstance(kind, type) and issubclass(kind, Part)):

@@ -22,11 +22,9 @@ def truthful_bids(bidder: Bidder, standing: Case) -> list[Submission]:
     if not own:
         advice = suggest(bidder.owner, {unit.owner for unit in standing.units})
         raise InputError(f"no unit is owned by {bidder.owner!r}; {advice}", "bidding.strategies")
-    tables = {"offers": at_true_cost(standing).offers, "reserve_offers": standing.reserve_offers}
-    offers, reserve_offers = (
-        tuple(row.model_copy(update={"submitted_at": None}) for row in table if row.unit in own)
-        for table in tables.values()
-    )
+    untimed = {"submitted_at": None}
+    offers = tuple(row.model_copy(update=untimed) for row in at_true_cost(standing).offers if row.unit in own)
+    reserve_offers = tuple(row.model_copy(update=untimed) for row in standing.reserve_offers if row.unit in own)
     return submissions(replace(standing, offers=offers, reserve_offers=reserve_offers, demands=()))
 
 

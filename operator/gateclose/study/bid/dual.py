@@ -6,6 +6,7 @@ It falls apart into a dynamic programme for each unit and a search for each peri
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -125,9 +126,10 @@ class _Bundle:
             key: cut for key, cut in self._cuts.items() if self._steps - self._last_used[key] <= _MOST_IDLE_STEPS
         }
         part, cost, mw = (np.array(column) for column in zip(*self._cuts.values(), strict=True))
+        matrix: Any = hstack([csr_array(mw), csr_array(eye_array(self.parts))[part]])
         found = linprog(
             -np.append(slope, np.ones(self.parts)),
-            A_ub=hstack([csr_array(mw), csr_array(eye_array(self.parts))[part]]),
+            A_ub=matrix,
             b_ub=cost - mw @ centre.ravel(),
             bounds=[(-radius, radius)] * centre.size + [(None, None)] * self.parts,
         )

@@ -75,7 +75,8 @@ class _PeriodCost:
         market, units = self._market, self._units
         needed_mw = market.load_mw[t, None] - market.balanced(purchase)
         mw = needed_mw.clip(units.least_mw[t, None], units.most_mw[t, None])
-        return market.payment(t, purchase) + (units.cost(t, mw) + self._penalty * abs(mw - needed_mw)) @ market.share
+        own_cost: Floats = (units.cost(t, mw) + self._penalty * abs(mw - needed_mw)) @ market.share
+        return market.payment(t, purchase) + own_cost
 
     def least(self, t: Ints, low: Floats, high: Floats) -> Floats:
         market, units, load_mw = self._market, self._units, self._market.load_mw[t, None]

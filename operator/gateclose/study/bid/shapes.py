@@ -30,7 +30,8 @@ def bisect(
 ) -> tuple[Floats, Floats]:
     """Branch and bound from these shapes. Gives the best shapes found, and a proven bound, for each of `periods`."""
     shapes, best = shapes.copy(), cost.at(periods, market.purchases(periods, shapes))
-    bound, row = np.full(len(periods), np.inf), np.arange(len(periods))
+    bound = np.full(len(periods), np.inf)
+    row: Ints = np.arange(len(periods))
     low, high = (corner[periods] for corner in market.box)
     for split in range(_MOST_SPLITS + 1):
         market.narrow(periods[row], low, high)
@@ -48,7 +49,7 @@ def bisect(
         np.minimum.at(bound, row[~is_open], least[~is_open])
         if not is_open.any():
             break
-        row, low, high, middle = (part[is_open] for part in (row, low, high, middle))
+        row, low, high, middle = row[is_open], low[is_open], high[is_open], middle[is_open]
         halved = _widest(market, periods[row], low, high, middle)[:, None] == np.arange(3)
         low, high = np.vstack([low, np.where(halved, middle, low)]), np.vstack([np.where(halved, middle, high), high])
         row = np.tile(row, 2)
@@ -85,4 +86,4 @@ def evolve(market: Market, cost: Cost, periods: Ints, shapes: Floats, reach: flo
         found = costs(trials)
         members, known = np.where((found <= known)[..., None], trials, members), np.minimum(found, known)
     best = known.reshape(len(periods), -1).argmin(axis=1)
-    return members.reshape(len(periods), -1, 3)[np.arange(len(periods)), best]
+    return np.asarray(members.reshape(len(periods), -1, 3)[np.arange(len(periods)), best])

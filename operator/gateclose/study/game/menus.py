@@ -118,7 +118,7 @@ class Menus:
 
         def asked(row: rows.RowT, **columns: str) -> rows.RowT:
             """Each column is filled from that key of a stated bid."""
-            changed = {}
+            changed: dict[str, float] = {}
             for column, key in columns.items():
                 if (cost := getattr(row, column)) is not None:
                     if isinstance(bid, Scaled):

@@ -77,11 +77,12 @@ class Game(Work):
 
     def misfits(self, case: Case) -> Iterator[InputProblem]:
         owners, offering = {unit.unit: unit.owner for unit in case.units}, {row.unit for row in case.offers}
-        for table, groups in ("choices", self.choices), ("draws.fuels", self.draws.fuels if self.draws else []):
+        fuels = self.draws.fuels if self.draws else []
+        for table, groups in ("choices", [c.units for c in self.choices]), ("draws.fuels", [f.units for f in fuels]):
             seen: set[str] = set()
             for number, group in enumerate(groups, 1):
                 place = f"{table}[{number}].units"
-                for unit in group.units:
+                for unit in group:
                     if unit not in owners:
                         yield InputProblem(f"the case has no unit {unit!r}; {suggest(unit, owners)}", place)
                     elif unit in seen:
@@ -89,7 +90,7 @@ class Game(Work):
                     elif unit not in offering and table == "choices":
                         yield InputProblem(f"unit {unit} has no offer that stands at gate closure", place)
                     seen.add(unit)
-                if table == "choices" and len(found := sorted({owners[u] for u in group.units if u in owners})) > 1:
+                if table == "choices" and len(found := sorted({owners[u] for u in group if u in owners})) > 1:
                     yield InputProblem(f"units that move together need one owner, not {' and '.join(found)}", place)
         for number, factors in enumerate(self.draws.load_days if self.draws else [], 1):
             if len(factors) not in (1, case.periods):

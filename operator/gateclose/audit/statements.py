@@ -1,0 +1,117 @@
+"""Each participant's statement says what the ledger says."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from gateclose.audit.findings import Finding
+from gateclose.audit.published import PublishedDay
+from gateclose.record.layout import STATEMENT, STATEMENTS
+from gateclose.record.text import exact, unescaped
+
+_CHECK = "statements.ledger"
+_MONEY_CELL = re.compile(rb"<td class=money>([^<\n]*)")
+_COMPARED = "entry", "charge", "period", "resource", "detail", "quantity", "price", "amount"
+Line = dict[str, str]
+
+
+def has_statements(day: PublishedDay) -> bool:
+    """Folders of format 1 may have none."""
+    return any(name.startswith(STATEMENTS) for name in day._sealed)
+
+
+def check_statements(day: PublishedDay) -> Iterator[Finding]:
+    """Lines are the ledger's, totals add up, true costs follow from the case, and the pages show the same money."""
+    if not has_statements(day):
+        return
+    case, booked = day.case, defaultdict[str, list[dict[str, Any]]](list)
+    for row in day.rows("ledger"):
+        booked[row["party"]].append(row)
+    owners = {row.owner for table in (case.units, case.storage, case.demands, case.rights) for row in table}
+    units, listed = defaultdict(list), {}
+    for unit in sorted(case.units, key=lambda unit: unit.unit):
+        units[unit.owner].append(unit.unit)
+    for name in (name for name in day._files if name.startswith(STATEMENTS) and name.endswith(".csv")):
+        try:
+            lines = _read(day._files[name])
+            (party,) = {line["party"] for line in lines}
+            yield from _check_charges(name, lines, booked[party])
+            yield from _check_totals(day, name, lines, booked[party], units[party])
+            yield from _check_page(day, name.removesuffix("csv") + "html", _page_money(lines))
+            listed[party] = [*_figures(lines, "net"), *[sum(_figures(lines, "profit"))] * bool(units[party])]
+        except (ValueError, InvalidOperation, csv.Error):
+            yield Finding(_CHECK, name, "is not one participant's statement")
+    for party in sorted(owners ^ listed.keys()):
+        yield Finding(_CHECK, STATEMENTS, f"{party} has no statement" if party in owners else f"{party} owns nothing")
+    if owners == listed.keys():
+        yield from _check_page(day, f"{STATEMENTS}index.html", [x for party in sorted(listed) for x in listed[party]])
+
+
+def _read(content: bytes) -> list[Line]:
+    header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""))
+    if not set(STATEMENT) <= set(header):
+        raise ValueError(header)
+    lines = [dict(zip(header, row, strict=True)) for row in rows]
+    for line, column in itertools.product(lines if b"'" in content else (), ("party", "resource", "detail")):
+        line[column] = unescaped(line[column])
+    return lines
+
+
+def _check_charges(name: str, lines: Sequence[Line], booked: Sequence[dict[str, Any]]) -> Iterator[Finding]:
+    def text(value: Any) -> str:
+        return exact(value) if value is None or isinstance(value, Decimal) else str(value)
+
+    due = sorted([text(row[column]) for column in _COMPARED] for row in booked)
+    shown = sorted([line[column] for column in _COMPARED] for line in lines if line["line"] == "charge")
+    if len(due) != len(shown):
+        yield Finding(_CHECK, name, "it has another number of charges than the ledger", len(due), len(shown))
+    elif pair := next(((one, other) for one, other in zip(due, shown, strict=True) if one != other), None):
+        column, expected, found = next(cells for cells in zip(_COMPARED, *pair, strict=True) if cells[1] != cells[2])
+        yield Finding(
+            _CHECK, f"{name}, entry {pair[1][0]}", f"its {column} is {found!r}, and the ledger's {expected!r}"
+        )
+
+
+def _check_totals(
+    day: PublishedDay, name: str, lines: Sequence[Line], booked: Sequence[dict[str, Any]], units: Sequence[str]
+) -> Iterator[Finding]:
+    found = {
+        (line["line"], line["charge"] + line["resource"]): Decimal(line["total"]) for line in lines if line["total"]
+    }
+    expected = defaultdict[tuple[str, str], Decimal](Decimal, {("net", ""): Decimal()})
+    for row in booked:
+        for key in ("total", row["charge"]), ("net", ""), *[("revenue", row["resource"])] * (row["role"] == "unit"):
+            expected[key] += row["amount"]
+    for unit in units:
+        (cost, slack), stated = day._true_costs[unit], found.get(("true_cost", unit), Decimal())
+        expected["true_cost", unit] = stated if abs(float(stated) - cost) <= 0.00501 + slack else Decimal(cost)
+        expected["profit", unit] = expected["revenue", unit] - stated
+    for key in sorted(expected.keys() | found.keys()):
+        if (figure := found.get(key)) != expected[key]:
+            message = f"the {' of '.join(filter(None, key))} does not follow from the tables"
+            yield Finding(_CHECK, name, message, float(expected[key]), None if figure is None else float(figure))
+
+
+def _figures(lines: Sequence[Line], *kinds: str) -> list[Decimal]:
+    return [Decimal(line["total"] or line["amount"]) for line in lines if line["line"] in kinds]
+
+
+def _page_money(lines: Sequence[Line]) -> list[Decimal]:
+    profits = _figures(lines, "profit")
+    by_unit = [*_figures(lines, "revenue", "true_cost", "profit"), *[sum(profits, Decimal())] * bool(profits)]
+    return [*_figures(lines, "total", "net"), *by_unit, *_figures(lines, "charge", "total")]
+
+
+def _check_page(day: PublishedDay, name: str, amounts: Sequence[Decimal | int]) -> Iterator[Finding]:
+    shown = b" ".join(_MONEY_CELL.findall(day._files.get(name, b""))).replace(b",", b"").split()
+    for due, found in itertools.zip_longest((f"{amount:.2f}".encode() for amount in amounts), shown, fillvalue=b"none"):
+        if due != found:
+            yield Finding(_CHECK, name, f"it shows {found.decode(errors='replace')} where the CSV has {due.decode()}")
+            return
