@@ -9,7 +9,7 @@ from support.markets import market, triangle, unit
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
 
 
 @pytest.mark.parametrize("schedule", ["nodal", "pool"])

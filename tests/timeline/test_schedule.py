@@ -30,7 +30,7 @@ def test_events_run_in_market_time_and_a_table_may_name_its_stage():
         ({"clearing.gapp": 1}, "clearing.gapp: there is no such key; did you mean 'gap'"),
         ({"clearing.gap": -1}, "clearing.gap: should be greater than or equal to 0, not -1"),
         ({"clearing.substitution": "cascad"}, "did you mean 'cascade'"),
-        ({"pricing.rule": "average"}, "the choices are highest_offer, marginal"),
+        ({"pricing.rule": "average"}, "the choices are convex_hull, highest_offer, marginal, relaxed"),
         ({"pricng.rule": "marginal"}, "there is no stage 'pricng'; did you mean 'pricing'"),
         ({"pricing.at": "noon"}, "pricing.at: 'noon' is not a market time"),
         ({"pricing.at": "D-1 10:30"}, "marginal needs 'dispatch', which no earlier event gives"),

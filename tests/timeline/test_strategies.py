@@ -36,10 +36,14 @@ def test_the_truthful_strategy_replaces_offers_by_stated_costs():
     assert column(run.prices, "price") == near(14)
 
 
-@pytest.mark.parametrize(("keys", "reason"), [({"price_cap": 95}, "cap"), ({"strategies.A.at": "D-1 10:01"}, "late")])
-def test_a_strategys_bid_is_judged_as_any_other(keys, reason):
-    run = play(duopoly(), bidding=bidding("markup", markup=4) | keys)
-    assert reason in said(run, "bid_rejected")[-1]
+def test_a_strategys_bid_is_judged_as_any_other():
+    run = play(duopoly(), bidding=bidding("markup", markup=4) | {"price_cap": 95})
+    assert "cap" in said(run, "bid_rejected")[-1]
+
+
+def test_a_strategy_cannot_bid_after_the_gate_closes():
+    with pytest.raises(gateclose.InputError, match="is outside the window"):
+        play(duopoly(), bidding=bidding("markup", at="D-1 10:01"))
 
 
 def test_a_plugins_strategy_can_withhold(tmp_path):
@@ -52,7 +56,8 @@ def test_a_plugins_strategy_can_withhold(tmp_path):
     run = play(duopoly(), plugins=plugins, bidding=bidding("withhold"))
     assert (column(run.dispatch, "mw"), column(run.prices, "price")) == (near(50, 25, 55), near(90))
     folder = run.save(tmp_path / "run")
-    assert gateclose.run(folder / "case.json", folder / "schedule.toml", plugins=plugins).summary == run.summary
+    again = gateclose.run(folder / "case.json", folder / "schedule.toml", plugins=plugins)
+    assert again.ledger.equals(run.ledger)
 
 
 def test_a_strategy_may_not_bid_for_another_owner():

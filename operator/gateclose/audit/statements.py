@@ -32,12 +32,15 @@ def check_statements(day: PublishedDay) -> Iterator[Finding]:
     if not has_statements(day):
         return
     case, booked = day.case, defaultdict[str, list[dict[str, Any]]](list)
+    revenue = defaultdict[str, Decimal](Decimal)
     for row in day.rows("ledger"):
         booked[row["party"]].append(row)
+        if row["role"] == "unit":
+            revenue[row["resource"]] += row["amount"]
     owners = {row.owner for table in (case.units, case.storage, case.demands, case.rights) for row in table}
-    units, listed = defaultdict(list), {}
-    for unit in sorted(case.units, key=lambda unit: unit.unit):
-        units[unit.owner].append(unit.unit)
+    units, listed = defaultdict[str, dict[str, Decimal]](dict), {}
+    for unit in case.units:
+        units[unit.owner][unit.unit] = revenue[unit.unit]
     for name in (name for name in day._files if name.startswith(STATEMENTS) and name.endswith(".csv")):
         try:
             lines = _read(day._files[name])
@@ -80,19 +83,19 @@ def _check_charges(name: str, lines: Sequence[Line], booked: Sequence[dict[str, 
 
 
 def _check_totals(
-    day: PublishedDay, name: str, lines: Sequence[Line], booked: Sequence[dict[str, Any]], units: Sequence[str]
+    day: PublishedDay, name: str, lines: Sequence[Line], booked: Sequence[dict[str, Any]], revenues: dict[str, Decimal]
 ) -> Iterator[Finding]:
     found = {
         (line["line"], line["charge"] + line["resource"]): Decimal(line["total"]) for line in lines if line["total"]
     }
     expected = defaultdict[tuple[str, str], Decimal](Decimal, {("net", ""): Decimal()})
     for row in booked:
-        for key in ("total", row["charge"]), ("net", ""), *[("revenue", row["resource"])] * (row["role"] == "unit"):
+        for key in ("total", row["charge"]), ("net", ""):
             expected[key] += row["amount"]
-    for unit in units:
+    for unit, revenue in revenues.items():
         (cost, slack), stated = day._true_costs[unit], found.get(("true_cost", unit), Decimal())
         expected["true_cost", unit] = stated if abs(float(stated) - cost) <= 0.00501 + slack else Decimal(cost)
-        expected["profit", unit] = expected["revenue", unit] - stated
+        expected["revenue", unit], expected["profit", unit] = revenue, revenue - stated
     for key in sorted(expected.keys() | found.keys()):
         if (figure := found.get(key)) != expected[key]:
             message = f"the {' of '.join(filter(None, key))} does not follow from the tables"
