@@ -168,7 +168,7 @@ class _MeritOrder:
         floor_mw, room_mw, least, most = limits
         order = bids.price.argsort(axis=0, kind="stable")
         self._price = np.take_along_axis(bids.price, order, axis=0)
-        step_mw = (counts * room_mw).T[order].swapaxes(1, 2)
+        step_mw = np.ascontiguousarray((counts * room_mw).T[order].swapaxes(1, 2))
         self._top_mw, self._top_cost = np.cumsum(step_mw, axis=0), np.cumsum(step_mw * self._price[:, None], axis=0)
         self._floor_mw, self._floor_cost = (counts @ floor_mw)[:, None], (counts * floor_mw) @ bids.price
         at_floor = (counts * floor_mw > _TOLERANCE_MW).T[..., None]
