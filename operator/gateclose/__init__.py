@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gateclose._errors import ClearingError, GatecloseError, InputError, InputProblem, PluginError
 
 if TYPE_CHECKING:
-    from gateclose._api import AuditReport, Case, Run, load_case, open_run, run
+    from gateclose._api import AuditReport, Case, Explanation, ReplayReport, Run, load_case, open_run, run
     from gateclose.study.bid.solve import BidResult, best_bids
     from gateclose.study.game.solve import GameResult, solve_game
 
@@ -20,11 +20,13 @@ __all__ = [
     "BidResult",
     "Case",
     "ClearingError",
+    "Explanation",
     "GameResult",
     "GatecloseError",
     "InputError",
     "InputProblem",
     "PluginError",
+    "ReplayReport",
     "Run",
     "best_bids",
     "load_case",

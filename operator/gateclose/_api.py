@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import json
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -11,14 +10,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gateclose._errors import InputError, suggest
+from gateclose.audit import journal
 from gateclose.audit.audit import audit
 from gateclose.audit.findings import AuditReport
 from gateclose.case.case import Case
 from gateclose.market import loading
+from gateclose.market.mechanisms import Depth
 from gateclose.market.registry import Registry
-from gateclose.record import folder
-from gateclose.record.layout import JOURNAL, TABLES
+from gateclose.record import folder, reading
+from gateclose.record.layout import TABLES
 from gateclose.record.publish import publish
+from gateclose.record.replay import ReplayReport, replay
+from gateclose.report.entry import explain_entry
+from gateclose.report.explanation import Explanation, explainable
+from gateclose.report.price import explain_price
+from gateclose.report.unit import explain_unit
 from gateclose.timeline.schedule import resolve
 from gateclose.timeline.schedule_files import read_layers
 from gateclose.timeline.timeline import Timeline
@@ -26,7 +32,7 @@ from gateclose.timeline.timeline import Timeline
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["AuditReport", "Case", "Run", "load_case", "open_run", "run"]
+__all__ = ["AuditReport", "Case", "Explanation", "ReplayReport", "Run", "load_case", "open_run", "run"]
 
 
 def run(
@@ -80,12 +86,12 @@ class Run:
 
     @property
     def summary(self) -> dict[str, Any]:
-        return folder.read_json_file(self._files, "summary.json")
+        return reading.read_json_file(self._files, "summary.json")
 
     @property
     def events(self) -> list[dict[str, Any]]:
         """The journal."""
-        return [json.loads(line) for line in self._files[JOURNAL].splitlines()]
+        return reading.read_events(self._files)
 
     @property
     def dispatch(self) -> pd.DataFrame:
@@ -125,7 +131,7 @@ class Run:
 
         if name not in TABLES:
             raise InputError(f"a run has no table {name!r}; {suggest(name, TABLES)}")
-        frame = pd.DataFrame(folder.read_table(self._files, name), columns=list(TABLES[name]))
+        frame = pd.DataFrame(reading.read_table(self._files, name), columns=list(TABLES[name]))
         kinds = {int: "Int64" if name == "ledger" else "int64", float: "float64"}
         return frame.astype({column: kinds[kind] for column, kind in TABLES[name].items() if kind in kinds})
 
@@ -149,9 +155,30 @@ class Run:
 
         return (mean(sinks) - mean(sources)).reset_index()
 
-    def audit(self) -> AuditReport:
-        """Check the run from its files alone."""
-        return audit(self._files, Registry(self._plugins))
+    @property
+    def final_hash(self) -> str | None:
+        """It covers the whole folder. Keep it elsewhere, and give it back to `audit`."""
+        return journal.final_hash(self._files)
+
+    def audit(self, *, depth: Depth = "economics", final_hash: str | None = None) -> AuditReport:
+        """Check the run from its files alone: its `integrity`, then its `physics`, then its `economics`."""
+        return audit(self._files, Registry(self._plugins), depth, final_hash)
+
+    def replay(self) -> ReplayReport:
+        """Play the day again from the folder's own case and schedule, and compare every table."""
+        return replay(self._files, Registry(self._plugins))
+
+    def explain_price(self, bus: str, period: int) -> Explanation:
+        """Why the price is what it is: the marginal offers, the binding limits, and its range if it has one."""
+        return explain_price(explainable(self._files), Registry(self._plugins), str(bus), period)
+
+    def explain_unit(self, unit: str, period: int | None = None) -> Explanation:
+        """Why a unit was run or not, over the day or in one period."""
+        return explain_unit(explainable(self._files), str(unit), period)
+
+    def explain_entry(self, entry: int, party: str | None = None) -> Explanation:
+        """Where a ledger entry comes from. `party`, an owner or a resource, picks its rows."""
+        return explain_entry(explainable(self._files), entry, None if party is None else str(party))
 
     def save(self, path: str | Path | None = None) -> Path:
         """Write the run folder, by default as a new one under ./runs. Nothing is ever overwritten."""

@@ -26,6 +26,7 @@ from gateclose.market.mechanisms import (
     Limit,
     LossRule,
     Options,
+    PriceExplainer,
     PricingRule,
     RedispatchRule,
     ReserveRule,
@@ -35,6 +36,7 @@ from gateclose.market.mechanisms import (
     SubstitutionRule,
 )
 from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
+from gateclose.report.explanation import Explanation
 
 __all__ = [
     "LIMITS",
@@ -59,6 +61,7 @@ __all__ = [
     "Dispatch",
     "Due",
     "Event",
+    "Explanation",
     "Finding",
     "Floats",
     "Ints",
@@ -71,6 +74,7 @@ __all__ = [
     "Outcome",
     "PlayedStage",
     "Posting",
+    "PriceExplainer",
     "Prices",
     "Pricing",
     "PricingRule",

@@ -106,3 +106,9 @@ def test_what_the_method_cannot_hold_is_named():
 def test_bad_input_names_the_field(scenario, message):
     with pytest.raises(gateclose.InputError, match=message):
         gateclose.best_bids(problem(market([unit("A", 100, 30)], 80), scenarios=[scenario]))
+
+
+def test_a_baseline_that_no_allowed_bid_makes_is_noted():
+    """With no load of its own, a fixed sale needs a load bid above 0."""
+    rules = problem(market([unit("A", 100, 5)], 0), (0.05, 10, 50), (0.15, 10, 50))
+    assert any("no allowed bid" in note for note in gateclose.best_bids(rules, method="mean").summary["notes"])

@@ -195,3 +195,14 @@ def test_the_four_supplier_example_has_the_papers_size():
     with pytest.raises(gateclose.InputError, match="3,888 profiles"):
         gateclose.solve_game("four-suppliers", "uniform", max_profiles=10)
     assert sum(row.p_max for row in gateclose.load_case("four-suppliers").units) == 3405
+
+
+def test_a_day_that_a_cap_leaves_short_names_the_rejected_bid():
+    game = {"case": market([unit("A", 100, 20)], 80), "choices": [{"units": "A", "factors": [1, 3]}], "epsilon_max": 0}
+    with pytest.raises(gateclose.ClearingError, match="its price 60 is above the cap, 52"):
+        gateclose.solve_game(game, overrides={"bidding.price_cap": 52})
+
+
+def test_a_game_with_no_demand_has_no_profit():
+    game = {"case": market([unit("A", 100, 20)], []), "choices": [{"units": "A", "factors": [1, 3]}], "epsilon_max": 0}
+    assert [each["profit"] for each in gateclose.solve_game(game).summary["equilibria"]] == [{"A": 0}] * 2

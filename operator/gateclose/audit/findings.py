@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 
@@ -12,8 +13,8 @@ class Finding:
     record: str
     """Where to look, such as `ledger.csv, entry 12`."""
     message: str
-    expected: float | None = None
-    found: float | None = None
+    expected: float | str | None = None
+    found: float | str | None = None
     mechanism: str | None = None
     severity: Literal["fault", "note", "unverified"] = "fault"
 
@@ -27,7 +28,9 @@ class Finding:
         return f"{self.check}: {self.record}: {self.message}" + (f" ({details})" if details else "")
 
 
-def _plain(value: float) -> str:
+def _plain(value: float | str) -> str:
+    if isinstance(value, str):
+        return value
     return f"{round(value, 6) + 0:,.6f}".rstrip("0").rstrip(".")
 
 
@@ -39,7 +42,11 @@ class AuditReport:
     notes: tuple[Finding, ...]
     """Limits that are breached, but that no mechanism promised to keep."""
     unverified: tuple[Finding, ...]
-    """Charges that no installed check can recompute."""
+    """Charges and prices that no installed check can recompute."""
+    final_hash: str | None = None
+    """It covers the whole folder. Keep it elsewhere, and give it back to a later audit."""
+    depths: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    """The checks that ran at each depth. A depth that was not reached has none."""
 
     @property
     def passed(self) -> bool:

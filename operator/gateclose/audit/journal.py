@@ -5,35 +5,59 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from pathlib import PurePosixPath
 from typing import Any
 
 from gateclose.audit.findings import Finding
 from gateclose.record.layout import JOURNAL
 
+_LEFT_BY_DESKTOPS = {".DS_Store", ".directory", "Thumbs.db", "desktop.ini"}
 
-def check_journal(files: Mapping[str, bytes]) -> Iterator[Finding]:
+
+def final_hash(files: Mapping[str, bytes]) -> str | None:
+    """Of the journal's last line. That holds the hash of the line before and of every other file, so it covers all."""
+    lines = files.get(JOURNAL, b"").splitlines()
+    return hashlib.sha256(lines[-1]).hexdigest() if lines else None
+
+
+def check_journal(files: Mapping[str, bytes], kept_hash: str | None) -> Iterator[Finding]:
     """Each line holds the hash of the one before, and the last holds the hash of every other file."""
     previous, event = "0" * 64, None
     for number, line in enumerate(files.get(JOURNAL, b"").splitlines(), 1):
+        record = f"{JOURNAL}, line {number}"
         try:
             event = json.loads(line)
-            linked = event["previous_hash"] == previous
+            if (stated := event["previous_hash"]) != previous:
+                yield Finding("journal.chain", record, "does not follow from the line before", previous, str(stated))
         except (ValueError, KeyError, TypeError, RecursionError):
-            event, linked = None, False
-        if not linked:
-            yield Finding("journal.chain", f"{JOURNAL}, line {number}", "does not follow from the line before")
+            event = None
+            yield Finding("journal.chain", record, "is not an event")
         previous = hashlib.sha256(line).hexdigest()
-    if not (sealed := sealed_files(event)):
+    if kept_hash not in (None, found := final_hash(files)):
+        yield Finding("journal.hash", JOURNAL, "its final hash is not the one that was kept", kept_hash, found)
+    yield from _check_seal(files, sealed_files(event))
+
+
+def _check_seal(files: Mapping[str, bytes], sealed: Mapping[str, str]) -> Iterator[Finding]:
+    if not sealed:
         yield Finding("journal.seal", JOURNAL, "is missing, or does not end by sealing the day")
+        return
     for name, digest in sealed.items():
         if name not in files:
             yield Finding("journal.seal", name, "is missing")
-        elif hashlib.sha256(files[name]).hexdigest() != digest:
-            yield Finding("journal.seal", name, "has changed since the day was sealed")
+        elif (found := hashlib.sha256(files[name]).hexdigest()) != digest:
+            yield Finding("journal.seal", name, "has changed since the day was sealed", digest, found)
+    for name in sorted(files.keys() - sealed.keys() - {JOURNAL}):
+        own_name = PurePosixPath(name).name
+        if own_name in _LEFT_BY_DESKTOPS or own_name.startswith("._"):
+            yield Finding("journal.seal", name, "was left by a file manager, and is not read", severity="note")
+        else:
+            yield Finding("journal.seal", name, "is not sealed, so it is no part of the run; move it elsewhere")
 
 
 def sealed_files(last_event: Any) -> dict[str, str]:
     try:
-        return dict(last_event["data"]["files"]) if last_event["kind"] == "day_closed" else {}
-    except (ValueError, KeyError, TypeError):
+        files = last_event["data"]["files"] if last_event["kind"] == "day_closed" else {}
+        return {name: str(digest) for name, digest in files.items()}
+    except (AttributeError, KeyError, TypeError):
         return {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -28,8 +29,9 @@ def check_entries_balance(day: PublishedDay) -> Iterator[Finding]:
 def check_amounts(day: PublishedDay) -> Iterator[Finding]:
     """Each amount is whole cents, and less than a cent from its quantity times its price."""
     for row in day.rows("ledger"):
-        exact = row["amount"] if None in (row["quantity"], row["price"]) else row["quantity"] * row["price"]
-        if row["amount"].normalize().as_tuple().exponent < -2 or abs(row["amount"] - exact) >= _CENT:
+        amount, quantity, price = row["amount"], row["quantity"], row["price"]
+        exact = amount if quantity is None or price is None else quantity * price
+        if (cents := amount * 100) != cents.to_integral_value() or abs(amount - exact) >= _CENT:
             message = f"the amount for {row['party']} is not its quantity times its price, in whole cents"
             yield _finding("ledger.amounts", row, message, exact, row["amount"])
 
@@ -41,8 +43,9 @@ def check_parties(day: PublishedDay) -> Iterator[Finding]:
     owners = {(role, getattr(row, role)): row.owner for role, table in tables.items() for row in table}
     for row in day.rows("ledger"):
         operator = row["role"] == "operator" and row["party"].startswith(OPERATOR_PREFIX)
-        if not operator and owners.get((row["role"], row["resource"])) != row["party"]:
-            yield _finding("ledger.parties", row, f"{row['party']} does not own {row['role']} {row['resource']}")
+        if not operator and (owner := owners.get((row["role"], row["resource"]))) != row["party"]:
+            message = f"{row['party']} does not own {row['role']} {row['resource']}"
+            yield replace(_finding("ledger.parties", row, message), expected=owner, found=row["party"])
 
 
 def check_operator_accounts(day: PublishedDay) -> Iterator[Finding]:
@@ -58,10 +61,12 @@ def check_operator_accounts(day: PublishedDay) -> Iterator[Finding]:
 def check_summary(day: PublishedDay) -> Iterator[Finding]:
     """The summary's totals follow from the tables."""
 
+    sums = defaultdict[tuple[str, str], Decimal](Decimal)
+    for row in day.rows("ledger"):
+        sums[row["role"], row["charge"]] += row["amount"]
+
     def received(roles: tuple[str, ...], charge: str | None = None) -> float:
-        return float(
-            sum(r["amount"] for r in day.rows("ledger") if r["role"] in roles and charge in (None, r["charge"]))
-        )
+        return float(sum(amount for key, amount in sums.items() if key[0] in roles and charge in (None, key[1])))
 
     paid = received(("demand",), "surplus") - received(("demand",))
     earned, hours = received(("unit", "storage")), day.case.period_hours
@@ -86,6 +91,27 @@ def check_summary(day: PublishedDay) -> Iterator[Finding]:
         found = value if isinstance(value := day.summary.get(key), int | float) else None
         if found is None or not abs(found - expected) <= allowed + 1e-13 * abs(expected):
             yield Finding("summary.totals", "summary.json", f"{key} does not follow from the tables", expected, found)
+
+
+def check_heading(day: PublishedDay) -> Iterator[Finding]:
+    """The summary names the case and the result that the journal has."""
+    settings, summary, clearing = day._submitted.settings, day.summary, day.stages("clearing")[-1]
+    expected = {
+        "case": settings.name,
+        "date": settings.date and settings.date.isoformat(),
+        "currency": settings.currency,
+        "schedule": day.events[0]["data"]["schedule"],
+        "status": clearing.result["status"],
+    }
+    for key, value in expected.items():
+        if summary.get(key) != value:
+            message = f"{key} is not that of the case and the journal"
+            yield Finding("summary.heading", "summary.json", message, str(value), str(summary.get(key)))
+    objective, bound, gap = summary["objective"], summary["bound"], summary["gap"]
+    due = max(objective - bound, 0) / abs(objective) if objective and bound is not None else None
+    if due is not None and abs((gap or 0) - due) > 1e-5 / abs(objective) + 1e-12:
+        message = "gap does not follow from objective and bound"
+        yield Finding("summary.heading", "summary.json", message, due, gap, str(clearing))
 
 
 def _finding(check: str, row: dict[str, Any], message: str, *figures: Decimal | int) -> Finding:

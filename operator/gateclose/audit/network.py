@@ -68,7 +68,7 @@ def check_line_limits(day: PublishedDay) -> Iterator[Finding]:
     """Lines, links and interfaces are within their limits, and imported reserve takes room on its tie line."""
     case = day.case
     mw, loss = day.series("flows", "mw", "line"), day.series("flows", "loss_mw", "line")
-    imported, mva = day.imported_reserve, day.series("flows", "mva", "line")
+    imported, mva = defaultdict(float, day.imported_reserve), day.series("flows", "mva", "line")
     loadings: list[tuple[str, int, float | None, float]] = []
     branches = [(line.line, line.limit) for line in _lines(day)] + [(link.link, link.limit) for link in case.links]
     for name, limit in branches:

@@ -39,6 +39,17 @@ class UnitOffer:
             (max(first, last) for width, first, last in self._pieces(t, low_mw, high_mw) if width > 1e-6), default=None
         )
 
+    def margin(self, t: int, mw: float) -> tuple[float, float]:
+        """The price asked at this output, or at the nearest that is offered, and its rise for each further MW."""
+        start, found = self._bottom(t), (0.0, 0.0)
+        for block in self._blocks[t]:
+            if block.mw > 0:
+                slope = 0 if block.price_end is None else (block.price_end - block.price) / block.mw
+                found = block.price + slope * min(max(mw - start, 0), block.mw), slope
+                if mw <= (start := start + block.mw):
+                    break
+        return found
+
     def hours_before(self, on: Sequence[bool]) -> Iterator[tuple[bool, float]]:
         """For each period: whether the unit was on just before it, and for how many hours it had been so."""
         initial_h = -math.inf if self.unit.initial_h is None else self.unit.initial_h
@@ -103,11 +114,17 @@ def schedule_costs(
         slack[name] = sum(
             abs(offer.energy_cost(t, mw[name][t] + 1e-6) - offer.energy_cost(t, mw[name][t] - 1e-6)) for t in running
         )
+    for name, cost, doubt in award_costs(case, awards):
+        costs[name] += cost
+        slack[name] += doubt
+    return {name: (cost, slack[name]) for name, cost in costs.items()}
+
+
+def award_costs(case: Case, awards: Iterable[Mapping[str, Any]]) -> Iterator[tuple[str, float, float]]:
+    """The unit, the cost and the slack for each block of the offers behind these awards, cheapest first."""
     stacks = by_period(case.reserve_offers, lambda row: (row.unit, row.product), case.periods)
     for award in awards:
-        left, key = award["mw"], (award["unit"], award["product"])
+        left, key, hours = award["mw"], (award["unit"], award["product"]), case.period_hours
         for block in sorted(stacks[key][award["period"] - 1] if key in stacks else [], key=lambda row: row.price):
-            costs[block.unit] += min(left, block.mw) * block.price * case.period_hours
-            slack[block.unit] += abs(block.price) * case.period_hours * 1e-6
+            yield block.unit, min(left, block.mw) * block.price * hours, abs(block.price) * hours * 1e-6
             left = max(left - block.mw, 0)
-    return {name: (cost, slack[name]) for name, cost in costs.items()}

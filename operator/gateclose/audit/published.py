@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +22,8 @@ from gateclose.case.draft import CaseData
 from gateclose.case.rows import SYSTEM
 from gateclose.case.true_costs import at_true_cost
 from gateclose.case.validate import validate
-from gateclose.record.folder import read_json_file, read_table
 from gateclose.record.layout import JOURNAL, TABLES
+from gateclose.record.reading import read_events, read_json_file, read_table, read_toml_file
 
 Series = dict[Any, list[float]]
 
@@ -57,29 +57,35 @@ class PublishedDay:
         """Raises InputError if a file cannot be read."""
         self._files = files
         self.summary = read_json_file(files, "summary.json")
-        in_force = read_json_file(files, "case.json") | read_json_file(files, "bids.json")
-        self.case = validate(CaseData(in_force), "case.json")
+        submitted, changed = read_json_file(files, "case.json"), read_json_file(files, "bids.json")
+        self._submitted = validate(CaseData(submitted), "case.json")
+        self.case = validate(CaseData(submitted | changed), "bids.json") if changed else self._submitted
+        """With the bids that stood at clearing."""
+        self.schedule = read_toml_file(files, "schedule.toml")
         self._tables = {name: read_table(files, name) for name in TABLES}
+        self._series: dict[tuple[str, ...], Series] = {}
         self._served_after: dict[str, Series] = {}
-        try:
-            self.events: list[dict[str, Any]] = [json.loads(line) for line in files[JOURNAL].splitlines()]
-            options = {e["data"]["event"]: e["data"]["options"] for e in self.events if e["kind"] == "stage_started"}
-            self._stages = [
-                PlayedStage(data["event"], data["stage"], data["rule"], options[data["event"]], data)
-                for data in (event["data"] for event in self.events if event["kind"] == "stage_finished")
-            ]
-        except (KeyError, TypeError, ValueError):
-            raise InputError("does not tell the stages of a day", JOURNAL) from None
+        self.events = read_events(files)
+        options = {e["data"]["event"]: e["data"]["options"] for e in self.events if e["kind"] == "stage_started"}
+        self._stages = [
+            PlayedStage(data["event"], data["stage"], data["rule"], options.get(data["event"], {}), data)
+            for data in (event["data"] for event in self.events if event["kind"] == "stage_finished")
+        ]
+        if not any(stage.result["changed_dispatch"] for stage in self._stages):
+            raise InputError("tells of no clearing", JOURNAL)
 
     def rows(self, table: str) -> list[dict[str, Any]]:
         return self._tables[table]
 
     def series(self, table: str, value: str, *keys: str) -> Series:
         """A column by period, for each key (a tuple, if there are several). A missing row counts as 0."""
-        found: Series = defaultdict(lambda: [0.0] * self.case.periods)
-        for row in self.rows(table):
-            found[row[keys[0]] if len(keys) == 1 else tuple(row[key] for key in keys)][row["period"] - 1] += row[value]
-        return found
+        zeros = [0.0] * self.case.periods
+        if (found := self._series.get((table, value, *keys))) is None:
+            found, key_of = defaultdict(zeros.copy), itemgetter(*keys) if keys else lambda _: ()
+            for row in self.rows(table):
+                found[key_of(row)][row["period"] - 1] += row[value]
+            self._series[table, value, *keys] = found
+        return defaultdict(zeros.copy, {key: day.copy() for key, day in found.items()})
 
     def stages(self, stage: str | None = None, rule: str | None = None) -> list[PlayedStage]:
         return [played for played in self._stages if stage in (None, played.stage) and rule in (None, played.rule)]
@@ -107,6 +113,13 @@ class PublishedDay:
     @cached_property
     def _sealed(self) -> Mapping[str, str]:
         return sealed_files(self.events[-1]) if self.events else {}
+
+    @cached_property
+    def amendments(self) -> list[PlayedStage]:
+        """The stages that amended the case after the gate."""
+        # Older journals say so only in words.
+        said = {event["data"].get("event") for event in self.events if ": the case is amended" in event["message"]}
+        return [stage for stage in self._stages if stage.result.get("amended") or stage.event in said]
 
     @cached_property
     def units(self) -> dict[str, UnitOffer]:
@@ -147,7 +160,12 @@ class PublishedDay:
     @cached_property
     def has_losses(self) -> bool:
         """Whether the schedule has an AC state, or DC flows that lose power."""
-        return bool(self.rows("voltages")) or any(row["loss_mw"] for row in self.rows("flows"))
+        if self.rows("voltages") or any(row["loss_mw"] for row in self.rows("flows")):
+            return True
+        # Flows too small to lose a published MW still put a loss part in the prices.
+        r = {line.line: abs(line.r) / self.case.settings.base_mva for line in self.case.lines}
+        is_priced = any(row["loss"] for row in self.rows("prices"))
+        return is_priced and all(r.get(row["line"], 0) * row["mw"] ** 2 < 1e-6 for row in self.rows("flows"))
 
     @cached_property
     def reference_of(self) -> dict[str, str]:
@@ -172,7 +190,14 @@ class PublishedDay:
         return {line.line: 0.0 if mw is None else float(mw[index, 0]) for index, line in enumerate(lines)}
 
     def postings(self, stage: PlayedStage, charge: str) -> list[dict[str, Any]]:
-        return [row for row in self.rows("ledger") if row["event"] == stage.event and row["charge"] == charge]
+        return list(self._postings.get((stage.event, charge), ()))
+
+    @cached_property
+    def _postings(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        found = defaultdict(list)
+        for row in self.rows("ledger"):
+            found[row["event"], row["charge"]].append(row)
+        return found
 
     def postings_before(self, stage: PlayedStage) -> list[dict[str, Any]]:
         earlier = {played.event for played in self._stages[: self._stages.index(stage)]}

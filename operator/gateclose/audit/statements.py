@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import datetime as dt
 import io
 import itertools
 import re
@@ -19,6 +20,7 @@ from gateclose.record.text import exact, unescaped
 _CHECK = "statements.ledger"
 _MONEY_CELL = re.compile(rb"<td class=money>([^<\n]*)")
 _COMPARED = "entry", "charge", "period", "resource", "detail", "quantity", "price", "amount"
+_ONLY_FOR_CHARGES = "entry", "period", "detail", "quantity", "price", "amount"
 Line = dict[str, str]
 
 
@@ -41,10 +43,14 @@ def check_statements(day: PublishedDay) -> Iterator[Finding]:
     units, listed = defaultdict[str, dict[str, Decimal]](dict), {}
     for unit in case.units:
         units[unit.owner][unit.unit] = revenue[unit.unit]
+    clock, length = case._clock, dt.timedelta(minutes=case.settings.period_minutes)
+    edges = [clock.iso(length * t) or clock.label(length * t) for t in range(case.periods + 1)]
+    spans = {"": (edges[0], edges[-1])} | {str(t): span for t, span in enumerate(itertools.pairwise(edges), 1)}
     for name in (name for name in day._files if name.startswith(STATEMENTS) and name.endswith(".csv")):
         try:
             lines = _read(day._files[name])
             (party,) = {line["party"] for line in lines}
+            yield from _check_form(name, lines, spans)
             yield from _check_charges(name, lines, booked[party])
             yield from _check_totals(day, name, lines, booked[party], units[party])
             yield from _check_page(day, name.removesuffix("csv") + "html", _page_money(lines))
@@ -67,6 +73,17 @@ def _read(content: bytes) -> list[Line]:
     return lines
 
 
+def _check_form(name: str, lines: Sequence[Line], spans: dict[str, tuple[str, str]]) -> Iterator[Finding]:
+    """Times are those of the period, and a line fills only the columns of its kind."""
+    for number, line in enumerate(lines, 2):
+        if (due := spans.get(line["period"], ("", ""))) != (line["start"], line["end"]):
+            found = f"{line['start']} to {line['end']}"
+            yield Finding(_CHECK, f"{name}, line {number}", "its times are not its period's", " to ".join(due), found)
+        for column in ("total",) if line["line"] == "charge" else _ONLY_FOR_CHARGES:
+            if line[column]:
+                yield Finding(_CHECK, f"{name}, line {number}", f"its {column} should be blank", None, line[column])
+
+
 def _check_charges(name: str, lines: Sequence[Line], booked: Sequence[dict[str, Any]]) -> Iterator[Finding]:
     def text(value: Any) -> str:
         return exact(value) if value is None or isinstance(value, Decimal) else str(value)
@@ -77,9 +94,7 @@ def _check_charges(name: str, lines: Sequence[Line], booked: Sequence[dict[str, 
         yield Finding(_CHECK, name, "it has another number of charges than the ledger", len(due), len(shown))
     elif pair := next(((one, other) for one, other in zip(due, shown, strict=True) if one != other), None):
         column, expected, found = next(cells for cells in zip(_COMPARED, *pair, strict=True) if cells[1] != cells[2])
-        yield Finding(
-            _CHECK, f"{name}, entry {pair[1][0]}", f"its {column} is {found!r}, and the ledger's {expected!r}"
-        )
+        yield Finding(_CHECK, f"{name}, entry {pair[1][0]}", f"its {column} is not the ledger's", expected, found)
 
 
 def _check_totals(
@@ -116,5 +131,7 @@ def _check_page(day: PublishedDay, name: str, amounts: Sequence[Decimal | int]) 
     shown = b" ".join(_MONEY_CELL.findall(day._files.get(name, b""))).replace(b",", b"").split()
     for due, found in itertools.zip_longest((f"{amount:.2f}".encode() for amount in amounts), shown, fillvalue=b"none"):
         if due != found:
-            yield Finding(_CHECK, name, f"it shows {found.decode(errors='replace')} where the CSV has {due.decode()}")
+            yield Finding(
+                _CHECK, name, "an amount is not that of the CSV", due.decode(), found.decode(errors="replace")
+            )
             return

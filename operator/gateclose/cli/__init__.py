@@ -11,21 +11,21 @@ from typing import Annotated
 import typer
 
 from gateclose._errors import GatecloseError
-from gateclose.cli import audit, bid, check, game, rules, run
+from gateclose.cli import audit, bid, check, explain, game, replay, rules, run
 from gateclose.cli.output import fail
 
 _INTERRUPTED = 130
 
 app = typer.Typer(
     help="A day-ahead electricity market operator simulator, from the bid to the last cent.",
-    epilog="Exit status: 0 done; 1 the audit found a fault; 2 bad input; 3 the market cannot clear; 4 a plugin failed.",
+    epilog="Exit status: 0 done; 1 audit or replay failed; 2 bad input; 3 the market cannot clear; 4 a plugin failed.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, check.check, audit.audit, game.game, bid.bid, rules.rules):
+for command in (run.run, check.check, audit.audit, replay.replay, explain.explain, game.game, bid.bid, rules.rules):
     app.command()(command)
 
 

@@ -8,6 +8,7 @@ import sys
 import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +16,7 @@ import typer
 from gateclose._errors import GatecloseError, InputError, PluginError
 
 CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A file, a folder, or an embedded case's name.")]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 DateOption = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The delivery day, for input with many.")]
 ScheduleOption = Annotated[str, typer.Option(metavar="NAME|FILE", help="The market's rules and timeline.")]
 OverridesOption = Annotated[

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _KINDS = (
     "reader bidding strategy clearing substitution pricing reserves redispatch losses settlement uplift surplus stage"
-    " audit"
+    " audit explainer"
 )
 
 

@@ -56,7 +56,8 @@ def run(
         raise
     if as_json:
         say_json(result.summary)
-        say_aside(f"Written to {path}")
+        say_aside(f"Written to {path}, with the final hash {result.final_hash}")
     else:
         say_summary(result.summary, narrator.day)
-        say(f"\nWritten to {path}. To check it: gateclose audit {shlex.quote(str(path))}")
+        say(f"\nFinal hash: {result.final_hash}")
+        say(f"Written to {path}. To check it: gateclose audit {shlex.quote(str(path))}")

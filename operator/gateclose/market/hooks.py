@@ -71,7 +71,12 @@ def gateclose_stages() -> Iterable[kinds.Stage[Any]]:
 
 @hookspec
 def gateclose_audit_checks() -> Iterable[kinds.AuditCheck]:
-    """Offer checks on a run folder. Every audit runs all of them, and then the core's own."""
+    """Offer checks on a run folder. Every audit runs all of them, beside the core's own."""
+
+
+@hookspec
+def gateclose_price_explainers() -> Iterable[kinds.PriceExplainer]:
+    """Offer what `explain` says about the prices of a pricing rule."""
 
 
 @hookspec
@@ -92,4 +97,5 @@ OFFERS: dict[str, type[kinds.AnyMechanism]] = {
     "gateclose_settlement_methods": kinds.SettlementMethod,
     "gateclose_stages": kinds.Stage,
     "gateclose_audit_checks": kinds.AuditCheck,
+    "gateclose_price_explainers": kinds.PriceExplainer,
 }

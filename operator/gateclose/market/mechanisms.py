@@ -28,11 +28,14 @@ from gateclose.market.outcomes import Clearing, Correction, Outcome, Pricing, Pr
 if TYPE_CHECKING:
     from gateclose.audit.findings import Finding
     from gateclose.audit.published import PublishedDay
+    from gateclose.report.explanation import Explanation
 
 _UsualLimit = Literal["balance", "islands", "units", "ramps", "minimum_times", "storage", "reserves", "lines"]
-Limit = Literal[_UsualLimit, "outages", "voltages", "reactive", "angles"]
+Limit = Literal[_UsualLimit, "outages", "voltages", "reactive", "angles", "optimality"]
 LIMITS: tuple[Limit, ...] = get_args(_UsualLimit)
-"""The limits of the intact DC system. N-1 security, `outages`, and the three limits of AC are promised apart."""
+"""The limits of the intact DC system. N-1 security, `outages`, the three limits of AC and the `optimality` of
+marginal prices are promised apart."""
+Depth = Literal["integrity", "physics", "economics"]
 
 
 class Options(BaseModel):
@@ -182,7 +185,29 @@ class AuditCheck:
     apply: Callable[[PublishedDay], Iterable[Finding]]
     _: KW_ONLY
     verifies: Collection[tuple[str, str, str]] = ()
-    """Each stage, rule and charge whose amounts it recomputes. The audit lists any other as unverified."""
+    """Each stage, rule and charge whose amounts it recomputes. The audit lists any other as unverified.
+
+    For a pricing rule's prices, the charge is `prices`.
+    """
+    depth: Depth = "economics"
 
 
-AnyMechanism = Mechanism[Any, Any] | BidRule[Any] | BiddingStrategy[Any] | SubstitutionRule | CaseReader | AuditCheck
+@dataclass(frozen=True)
+class PriceExplainer:
+    """Its name is a pricing rule's. `apply` says why that gave the price that it did, at a bus in a period."""
+
+    kind: ClassVar[str] = "explainer"
+
+    name: str
+    apply: Callable[[PublishedDay, str, int], Explanation]
+
+
+AnyMechanism = (
+    Mechanism[Any, Any]
+    | BidRule[Any]
+    | BiddingStrategy[Any]
+    | SubstitutionRule
+    | CaseReader
+    | AuditCheck
+    | PriceExplainer
+)

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -78,7 +79,8 @@ def _statements(day: Day) -> Iterator[Statement]:
             if role == "unit" and resource in revenue:
                 revenue[resource] += amount
     earned = defaultdict(list)
-    costs = map(cents, day.arrays.at_true_cost.offered_cost(day.dispatch).sum(axis=1))
+    published = replace(day.dispatch, mw=day.dispatch.mw.round(6), reserve_mw=day.dispatch.reserve_mw.round(6))
+    costs = map(cents, day.arrays.at_true_cost.offered_cost(published).sum(axis=1))
     for name, owner, cost in zip(units.names, units.owners, costs, strict=True):
         earned[owner].append(Earned(name, revenue[name], cost, revenue[name] - cost))
     for party, file in _file_names(sorted(charged)):

@@ -69,6 +69,7 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
             parts.append(f"{up:,.1f} MWh up and {down:,.1f} MWh down" if changed else "no change")
         case Amendment():
             parts.append("the case is amended")
+            data["amended"] = True
     if entries := after.ledger[len(before.ledger) :]:
         received = (p for entry in entries for p in entry.postings if p.amount > 0 and p.account.role != "operator")
         parts.append(f"{total(received):,} paid out")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, hookimpl
-from gateclose_plugins.audit._moves import TOLERANCE_MW, Moves, charged_to_demand, paid_for_moves
+from gateclose.plugin import AuditCheck, Finding, PublishedDay, hookimpl
+from gateclose_plugins.audit._cents import Booked, Pot, by_demand, to_cents
+from gateclose_plugins.audit._moves import TOLERANCE_MW, Moves
 
 
 def check_reserve_starts(day: PublishedDay) -> Iterator[Finding]:
@@ -17,23 +18,22 @@ def check_reserve_starts(day: PublishedDay) -> Iterator[Finding]:
                 if (after := moves.after[name][t]) > (before := moves.before[name][t]) + TOLERANCE_MW:
                     record, message = f"adjustments.csv, {name}, period {t + 1}", "a running unit's output is raised"
                     yield Finding("reserves.starts", record, message, before, after, str(stage))
-        dues = [*moves.dues(lambda *_: None), *charged_to_demand(day, stage)]
-        yield from day.reconcile("reserves.starts", stage, "redispatch", dues)
+        booked = Booked(day, "reserves.starts", stage, "redispatch")
+        yield from booked.findings(
+            moves.dues(lambda *_: None), moves.commitment_dues(), booked.charged_to_demand(stage)
+        )
 
 
 def check_losses(day: PublishedDay) -> Iterator[Finding]:
     """Losses are paid at the dearest block used, and shared by MWh produced and served."""
     for stage in day.stages("losses", "pro_rata"):
-        moves, share = Moves(day, stage), stage.options["generator_share"]
-        dues = list(moves.dues(moves.loss_price))
-        for period, paid in paid_for_moves(day, stage, "losses").items():
-            produced = {name: max(moves.before[name][period - 1], 0) for name in day.units}
-            whole = sum(produced.values())
-            borne = paid * share if whole else 0
-            slack = 0.005 + abs(borne) * 2e-6 * len(produced) / ((whole or 1) * min(day.case.period_hours, 1))
-            dues += [Due("unit", name, period, -borne * mw / whole, slack) for name, mw in produced.items() if mw]
-            dues += (due._replace(slack=due.slack + 0.005) for due in day.demand_shares(borne - paid, period, stage))
-        yield from day.reconcile("losses.pro_rata", stage, "losses", dues)
+        moves, booked, hours = Moves(day, stage), Booked(day, "losses.pro_rata", stage, "losses"), day.case.period_hours
+        pots = []
+        for period, paid in booked.paid().items():
+            mwh = {("unit", name): max(moves.before[name][(period or 1) - 1], 0) * hours for name in day.units}
+            borne = to_cents(-float(paid) * stage.options["generator_share"] * any(mwh.values()))
+            pots += [Pot(period, borne, mwh, 2e-6 * (1 + hours)), by_demand(day, -paid - borne, period, stage)]
+        yield from booked.findings(moves.dues(moves.loss_price), moves.commitment_dues(), pots)
 
 
 @hookimpl

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gateclose.plugin import AuditCheck, Due, Finding, Floats, PlayedStage, PublishedDay, by_period, hookimpl
+from gateclose.plugin import AuditCheck, Finding, Floats, PlayedStage, PublishedDay, by_period, hookimpl
+from gateclose_plugins.audit._cents import Booked, Pot, by_demand
 from gateclose_plugins.audit._grid import Grid
-from gateclose_plugins.audit._moves import Moves, paid_for_moves
+from gateclose_plugins.audit._moves import Moves
 
 _LEAST_LOSS_MW = 1e-3
 _DELIVERED_MW = 1e-4
@@ -104,33 +105,30 @@ _RULES = {"incremental": _incremental, "z_bus": _z_bus, "tracing": _tracing}
 def check(day: PublishedDay) -> Iterator[Finding]:
     """Losses are paid at the dearest block used, and shared by the MW of them that the rule puts down to each."""
     for stage in (stage for stage in day.stages("losses") if stage.rule in _RULES):
-        moves = Moves(day, stage)
-        dues = list(moves.dues(moves.loss_price))
+        moves, booked, pots = Moves(day, stage), Booked(day, "losses.shares", stage, "losses"), list[Pot]()
         if stage.result["changed_dispatch"]:
             if any(later.result["changed_dispatch"] for later in day.stages()[day.stages().index(stage) + 1 :]):
                 message = "a later stage replaced the power flow behind these shares"
                 yield Finding("losses.shares", "ledger.csv", message, mechanism=str(stage), severity="unverified")
                 continue
             grid = _Injections(day, stage)
-            dues += _dues(grid, stage, _RULES[stage.rule](grid, stage))
-        yield from day.reconcile("losses.shares", stage, "losses", dues)
+            pots += _pots(grid, stage, _RULES[stage.rule](grid, stage), booked)
+        yield from booked.findings(moves.dues(moves.loss_price), moves.commitment_dues(), pots)
 
 
-def _dues(grid: _Injections, stage: PlayedStage, shares: Floats) -> Iterator[Due]:
-    mw, lost = grid.power.real, grid.lost_mw
+def _pots(grid: _Injections, stage: PlayedStage, shares: Floats, booked: Booked) -> Iterator[Pot]:
+    mw, lost, hours = grid.power.real, grid.lost_mw, grid.day.case.period_hours
     shares = shares + (lost - shares.sum(axis=0)) * _by(grid.served)
     if stage.rule != "tracing" and (wanted := stage.options.get("generator_share")) is not None:
         lacking = wanted * lost - np.where(mw > 0, shares, 0).sum(axis=0)
         shares = shares + lacking * (_by(np.maximum(mw, 0)) - _by(np.maximum(-mw, 0)))
-    for period, paid in paid_for_moves(grid.day, stage, "losses").items():
-        t = period - 1
+    for period, paid in booked.paid().items():
+        t = (period or 1) - 1
         if lost[t] < _LEAST_LOSS_MW or not grid.served[:, t].any():
-            yield from grid.day.demand_shares(-paid, period, stage)
-            continue
-        price = -paid / shares[:, t].sum()
-        for (role, name), share in zip(grid.resources, shares[:, t].tolist(), strict=True):
-            rounding = (1 + len(shares) * abs(share) / lost[t]) * 1e-6 / min(grid.day.case.period_hours, 1)
-            yield Due(role, name, period, price * share, abs(price) * (_SLACK_MW + rounding))
+            yield by_demand(grid.day, -paid, period, stage)
+        else:
+            weights = dict(zip(grid.resources, (shares[:, t] * hours).tolist(), strict=True))
+            yield Pot(period, -paid, weights, _SLACK_MW * hours + 1e-6)
 
 
 @hookimpl

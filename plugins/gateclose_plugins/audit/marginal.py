@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
@@ -35,7 +36,7 @@ def check_congestion_rent(day: PublishedDay) -> Iterator[Finding]:
     if (stage := _marginal_pricing(day)) is None or not _flows_are_as_cleared(day):
         return
     case, price, mw = day.case, day.series("prices", "price", "bus"), day.series("flows", "mw", "line")
-    shadow, imported = day.series("flows", "shadow_price", "line"), day.imported_reserve
+    shadow, imported = day.series("flows", "shadow_price", "line"), defaultdict(float, day.imported_reserve)
     # Phase shifters drive flow with no injection, and that part earns no rent.
     circulating, totals = day.circulating_flows(), Totals()
     for t in range(case.periods):

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from operator import sub
 
 from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, by_period, hookimpl
+from gateclose_plugins.audit._cents import Booked, Pot, by_demand, to_cents
 
 
 def check(day: PublishedDay) -> Iterator[Finding]:
     """Cleared energy and reserves are settled at the published prices."""
     for stage in day.stages("settlement", "market_price"):
-        yield from day.reconcile(
-            "settlement.market_price", stage, "energy", _energy(day, stage.options.get("demand_price") == "zonal")
-        )
-        yield from day.reconcile("settlement.market_price", stage, "reserve", _reserves(day))
+        energy, reserves = (Booked(day, "settlement.market_price", stage, charge) for charge in ("energy", "reserve"))
+        yield from energy.findings(_energy(day, stage.options.get("demand_price") == "zonal"))
+        yield from reserves.findings(_awards(day), pots=_requirements(day))
 
 
 def _energy(day: PublishedDay, by_zone: bool) -> Iterator[Due]:
@@ -41,17 +41,18 @@ def _energy(day: PublishedDay, by_zone: bool) -> Iterator[Due]:
                 yield _due(role, name, t + 1, sold[t], price[bus][t], case.period_hours)
 
 
-def _reserves(day: PublishedDay) -> Iterator[Due]:
-    case, hours = day.case, day.case.period_hours
+def _awards(day: PublishedDay) -> Iterator[Due]:
     for award in day.rows("reserves"):
         for price in (award["price"], -award["tie_charge"]):
-            yield _due("unit", award["unit"], award["period"], award["mw"], price, hours)
-    prices = day.series("reserve_prices", "price", "region", "product")
+            yield _due("unit", award["unit"], award["period"], award["mw"], price, day.case.period_hours)
+
+
+def _requirements(day: PublishedDay) -> Iterator[Pot]:
+    case, prices = day.case, day.series("reserve_prices", "price", "region", "product")
     needs = by_period(case.reserve_requirements, lambda row: (row.region, row.product), case.periods)
     for t in range(case.periods):
-        owed = sum(row.mw * prices[key][t] * hours for key, found in needs.items() for row in found[t])
-        # The total is rounded to the cent before it is shared.
-        yield from (due._replace(slack=due.slack + 0.005) for due in day.demand_shares(-owed, t + 1) if due.amount)
+        owed = sum(row.mw * prices[key][t] for key, found in needs.items() for row in found[t])
+        yield by_demand(day, -to_cents(owed * case.period_hours), t + 1)
 
 
 def _due(role: str, name: str, period: int, mw: float, price: float, hours: float) -> Due:

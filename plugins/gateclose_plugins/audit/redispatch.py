@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from gateclose.plugin import AuditCheck, Due, Finding, PlayedStage, PublishedDay, by_period, hookimpl
-from gateclose_plugins.audit._moves import TOLERANCE_MW, Moves, charged_to_demand
+from gateclose_plugins.audit._cents import Booked
+from gateclose_plugins.audit._moves import TOLERANCE_MW, Moves
 
 
 def check_adjustment_bids(day: PublishedDay) -> Iterator[Finding]:
@@ -52,7 +53,8 @@ class _Redispatch:
                 yield Finding(check, record, "the move is more than was offered", most, abs(row["mw"]), str(stage))
             if row["shed_mw"] > TOLERANCE_MW and not may_shed:
                 yield Finding(check, record, "demand is shed with no shortage price", 0, row["shed_mw"], str(stage))
-        yield from day.reconcile(check, stage, "redispatch", dues + charged_to_demand(day, stage))
+        booked = Booked(day, check, stage, "redispatch")
+        yield from booked.findings(dues, self._moves.commitment_dues(), booked.charged_to_demand(stage))
 
     def _bid(self, key: tuple[str, str], t: int, up_mw: float) -> tuple[float | None, float | None]:
         """The price of a move, and the MW stated for it."""

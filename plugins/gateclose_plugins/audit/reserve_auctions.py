@@ -23,6 +23,10 @@ class _Award(NamedTuple):
 
 def check(day: PublishedDay) -> Iterator[Finding]:
     """Prices follow from the accepted offers and the shortages. In sequence, payments also equal charges."""
+    for stage in day.stages("reserves", "sequential") + day.stages("reserves", "rational_buyer"):
+        for row in (*day.rows("reserves"), *day.rows("unawarded")):
+            if row["tie_charge"] or row.get("opportunity_cost"):
+                yield _finding(stage, row, "after energy, there is no opportunity cost or tie charge", row["price"])
     for stage in day.stages("reserves", "sequential"):
         for needs, awards in _markets(day):
             yield from _sequential_prices(stage, needs, awards)

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, hookimpl
 from gateclose_plugins.audit._best_profit import SelfSchedules
+from gateclose_plugins.audit._cents import Booked, rounded
 
 Earnings = dict[str, list[dict[str, Any]]]
 
 
 def _make_whole(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
     """Each unit's uplift is its offered cost less its market revenue."""
+    # The cost is that of the published MW. But a folder does not show how an award is split over a stack of offers,
+    # and one with no production cost is from a release that took the MW before their rounding.
+    stacks = Counter((row.unit, row.product, row.period) for row in day.case.reserve_offers)
+    doubtful = {unit for (unit, _, _), blocks in stacks.items() if blocks > 1}
     for name, (cost, slack) in day.offered_costs.items():
-        yield Due("unit", name, None, max(cost - float(sum(row["amount"] for row in earnings[name])), 0), slack)
+        due = rounded(Due("unit", name, None, cost, slack * (name in doubtful or "production_cost" not in day.summary)))
+        yield due._replace(amount=max(due.amount - float(sum(row["amount"] for row in earnings[name])), 0))
 
 
 def _startup(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
@@ -24,7 +30,8 @@ def _startup(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
     on = day.series("dispatch", "on", "unit")
     for name, offer in day.units.items():
         paid = sum(row["amount"] for row in earnings[name] if row["detail"] == "commitment")
-        yield Due("unit", name, None, sum(offer.commitment_costs([bool(now) for now in on[name]])) - float(paid))
+        due = rounded(Due("unit", name, None, sum(offer.commitment_costs([bool(now) for now in on[name]]))))
+        yield due._replace(amount=due.amount - float(paid))
 
 
 def _lost_opportunity(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
@@ -33,7 +40,7 @@ def _lost_opportunity(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
     for name, (cost, slack) in day.offered_costs.items():
         made = sum(row["amount"] if row["price"] is None else row["quantity"] * row["price"] for row in earnings[name])
         best, doubt = alone.best_profit(name)
-        yield Due("unit", name, None, max(best - float(made) + cost, 0), slack + doubt)
+        yield rounded(Due("unit", name, None, max(best - float(made) + cost, 0), slack + doubt))
 
 
 def _check(rule: str, dues: Callable[[PublishedDay, Earnings], Iterator[Due]], day: PublishedDay) -> Iterator[Finding]:
@@ -42,10 +49,8 @@ def _check(rule: str, dues: Callable[[PublishedDay, Earnings], Iterator[Due]], d
         for row in day.postings_before(stage):
             if row["role"] == "unit" and (row["charge"], row["detail"]) != ("losses", "share"):
                 earnings[row["resource"]].append(row)
-        paid = sum(row["amount"] for row in day.postings(stage, "uplift") if row["role"] == "unit")
-        yield from day.reconcile(
-            f"uplift.{rule}", stage, "uplift", [*dues(day, earnings), *day.demand_shares(-paid, None)]
-        )
+        booked = Booked(day, f"uplift.{rule}", stage, "uplift")
+        yield from booked.findings(plain=dues(day, earnings), pots=booked.charged_to_demand())
 
 
 @hookimpl

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 
 from gateclose.plugin import Account, Day, Options, Outcome, SettlementMethod, cents, hookimpl
@@ -15,7 +16,8 @@ def make_whole(day: Day, options: Options) -> Outcome:
     revenue: dict[Account, Decimal] = defaultdict(Decimal)
     for posting in earnings(day):
         revenue[posting.account] += posting.amount
-    costs = zip(day.accounts("unit"), day.arrays.offered_cost(day.dispatch).sum(axis=1), strict=True)
+    published = replace(day.dispatch, mw=day.dispatch.mw.round(6), reserve_mw=day.dispatch.reserve_mw.round(6))
+    costs = zip(day.accounts("unit"), day.arrays.offered_cost(published).sum(axis=1), strict=True)
     return pay_uplift(day, (max(cents(cost) - revenue[unit], cents(0)) for unit, cost in costs))
 
 

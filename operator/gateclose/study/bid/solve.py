@@ -63,6 +63,10 @@ def best_bids(
             "no bids were found that balance the units with the load; look at must_run and minimum times"
         )
     bound = min(search.bound, plan.cost) if search else None
+    if by_mean and not _is_allowed(by_mean, market):
+        notes.append("the mean method sells a fixed quantity, which no allowed bid does, so it may beat the bound")
+    if bound is not None and plan.cost - bound > max(1.01 * rules.gap * abs(plan.cost), 0.01):
+        notes.append(f"the search ended short of the gap of {rules.gap:.3%}; nearly flat rivals weaken the bound")
     summary = {
         "format": 1,
         "case": case.settings.name,
@@ -137,7 +141,7 @@ def _fixed_quantity(market: Market, purchase: Floats) -> Floats:
     """To buy, it prices its supply out. To sell a fixed amount, it sells all that it may and buys the rest back."""
     price, sells = market.base_price + purchase[:, None] / market.depth, purchase < 0
     b = np.where(sells, np.floor(price.min(axis=1)).clip(None, 0), np.floor(price.max(axis=1)) + 1)
-    return np.column_stack([0 * b, b, purchase + sells * market.most_sold_mw])
+    return np.column_stack([np.zeros(len(b)), b, purchase + sells * market.most_sold_mw])
 
 
 def _is_allowed(plan: Plan, market: Market) -> bool:

@@ -73,8 +73,9 @@ class Payoffs:
             return False
         day = self._play(self._first)
         allowed = 0.01 * (len(day.ledger) + len(case.units))
-        if agrees := bool(np.allclose(found[0, :2], self._result(day)[:2], rtol=1e-9, atol=allowed)):
-            return agrees
+        if np.allclose(found[0, :2], self._result(day)[:2], rtol=1e-9, atol=allowed):
+            self.notes.append("where two schedules tie, `run` may take the other, with other profits")
+            return True
         self.notes.append(f"the batch path of {steps[0].installed.name} disagrees with the timeline, so it is not used")
         return False
 
@@ -128,7 +129,8 @@ class Payoffs:
             with reported_as(None):
                 timeline.play()
         except ClearingError as error:
-            raise ClearingError(f"with the bids {self.menus.describe(profile)}: {error}") from error
+            refusals = "".join(f"{e.message}; " for e in timeline.day.events if e.kind == "bid_rejected")
+            raise ClearingError(f"with the bids {self.menus.describe(profile)}: {refusals}{error}") from error
         day = timeline.day
         doubts = {
             "some bids were rejected in the window": any(event.kind == "bid_rejected" for event in day.events),
@@ -147,8 +149,9 @@ class Payoffs:
         amounts = [(p.account.party, float(p.amount)) for entry in day.ledger for p in entry.postings]
         amounts += [*zip(arrays.units.owners, -cost, strict=True), *zip(demands.owners, value, strict=True)]
         profit = [sum(amount for party, amount in amounts if party == owner) for owner in self.menus.owners]
-        weight = dispatch.served_mw.clip(0) + 1e-12
-        price = np.average(day.prices.bus[demands.bus], axis=0, weights=weight)
+        price = day.prices.bus.mean(axis=0)
+        if demands.names:
+            price = np.average(day.prices.bus[demands.bus], axis=0, weights=dispatch.served_mw.clip(0) + 1e-12)
         totals = float(money_totals(day)["consumer_payment"]), arrays.offered_cost(dispatch).sum(), cost.sum()
         return np.array([*totals, *profit, *price])
 

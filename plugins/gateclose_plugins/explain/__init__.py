@@ -1,0 +1,1 @@
+"""Why the built-in pricing rules gave the prices that they did, from a run folder alone."""
