@@ -205,6 +205,6 @@ def test_marginal_prices_that_do_not_hang_together_are_caught(field, change, che
     case = triangle(
         reserve_requirements=needs, reserve_offers=offers, demands=[{"demand": "mill", "bus": "2", "mw": 9}]
     )
-    (fault,) = gateclose.run(case).audit().faults
-    assert fault.check == check
-    assert message in fault.message
+    found = gateclose.run(case).audit().faults
+    assert {fault.check for fault in found} == {check, "pricing.optimality"}
+    assert any(message in fault.message for fault in found)

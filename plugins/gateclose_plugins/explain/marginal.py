@@ -30,12 +30,10 @@ Step = dict[str, Any]
 def explain_marginal(day: PublishedDay, bus: str, period: int) -> Explanation:
     """The offers that would serve one more MW, the limits that bind, and the range of prices that fit the dispatch."""
     margins = Margins(Cleared(day), explaining=True)
-    price = day.series("prices", "price", "bus")[bus][period - 1]
+    price, is_sound = day.series("prices", "price", "bus")[bus][period - 1], not margins.cone.gainful().any()
     more, less = (_cheapest(margins, bus, period, mw) for mw in (1, -1))
-    high, low = (
-        None if steps is None else round(sign * sum(s["cost"] for s in steps), 6)
-        for sign, steps in ((1, more), (-1, less))
-    )
+    high = None if more is None else round(sum(step["cost"] for step in more), 6) + 0.0
+    low = None if less is None else 0.0 - round(sum(step["cost"] for step in less), 6)
     same = _SAME + 20 * margins.cone.price_doubt
     is_more = high is not None and (low is None or abs(high - price) <= abs(low - price) + same)
     steps, lines = more if is_more else less, []
@@ -44,27 +42,28 @@ def explain_marginal(day: PublishedDay, bus: str, period: int) -> Explanation:
         lines += [f"{lead}, with every unit's status as it is:", *_listed(steps, period)]
     limits = contributions(margins, bus, period)
     lines += _say_limits(margins, limits, bus, period)
-    if high is None and low is None:
-        lines.append("No running unit can follow a change in its load, so any price fits the dispatch.")
-    elif (high is not None and price > high + same) or (low is not None and price < low - same):
-        lines.append("That is not its price, so the clearing kept a limit that the case does not state; see the audit.")
-    elif margins.is_blind:
-        lines.append("A later stage replaced the cleared flows, so the folder cannot show whether the price is unique.")
-    elif high is None or low is None:
-        span = (
-            f"no more can be served, so any from {low:,.2f} up"
-            if high is None
-            else f"no less can be taken, so any up to {high:,.2f}"
-        )
-        lines.append(f"The price is not unique: {span} fits the dispatch.")
-    elif high - low > same:
-        lines.append(f"The price is not unique: any from {low:,.2f} to {high:,.2f} fits the dispatch.")
-        lines += ["One MW less would save the lower:", *_listed(less or [], period)] * is_more
+    if margins.is_blind or not margins.cleared.awards_are_known:
+        lines.append("A later stage replaced what was cleared, so the folder cannot show whether the price is unique.")
+    elif not is_sound:
+        lines.append("The day's prices are not optimal for the limits that the case states; see `gateclose audit`.")
     else:
-        lines.append("One MW less would save as much, so the price is unique.")
-    return Explanation(
-        lines, {"marginal": steps or [], "limits": limits, "range": None if margins.is_blind else [low, high]}
-    )
+        lines.append(_say_range(low, high, same))
+        if is_more and low is not None and high is not None and high - low > same:
+            lines += ["One MW less would save the lower:", *_listed(less or [], period)]
+        return Explanation(lines, {"marginal": steps or [], "limits": limits, "range": [low, high]})
+    return Explanation(lines, {"marginal": steps or [], "limits": limits, "range": None})
+
+
+def _say_range(low: float | None, high: float | None, same: float) -> str:
+    if high is None and low is None:
+        return "No running unit can follow a change in its load, so any price fits the dispatch."
+    if high is None:
+        return f"The price is not unique: no more can be served, so any from {low:,.2f} up fits the dispatch."
+    if low is None:
+        return f"The price is not unique: no less can be taken, so any up to {high:,.2f} fits the dispatch."
+    if high - low > same:
+        return f"The price is not unique: any from {low:,.2f} to {high:,.2f} fits the dispatch."
+    return "One MW less would save as much, so the price is unique."
 
 
 def explain_open(day: PublishedDay, bus: str, period: int) -> Explanation:
@@ -92,7 +91,7 @@ def _cheapest(margins: Margins, bus: str, period: int, mw: int) -> list[Step] | 
     """A little friction keeps rounding from making a move look free."""
     cone = margins.cone
     target, (_, friction) = np.zeros(len(cone.price)), cone.earnings()
-    if margins.cleared.network != "ac":
+    if margins.cleared.network not in ("ac", "lossy_dc"):
         friction = friction * cone.of_kind(*_WORDS)
     target[margins.grid.balance[margins.grid.buses.index(bus), period - 1]] = -mw
     move = cone.cheapest(cone.next_price + friction, friction - cone.last_price, np.ones(len(target), bool), target)
