@@ -31,7 +31,9 @@ class UnitOffer:
         return self._bottom(t) + sum(block.mw for block in self._blocks[t])
 
     def energy_cost(self, t: int, mw: float) -> float:
-        area = sum(width * (first + last) / 2 for width, first, last in self._pieces(t, min(mw, 0), max(mw, 0)))
+        area = 0.0
+        for width, first, last in self._pieces(t, min(mw, 0), max(mw, 0)) if mw else ():
+            area += width * (first + last) / 2
         return area * math.copysign(self._hours, mw)
 
     def dearest_price(self, t: int, low_mw: float, high_mw: float) -> float | None:
@@ -111,9 +113,7 @@ def schedule_costs(
         running = [t for t, status in enumerate(on[name]) if status]
         costs[name] = sum(offer.commitment_costs([bool(status) for status in on[name]]))
         costs[name] += sum(offer.energy_cost(t, mw[name][t]) for t in running)
-        slack[name] = sum(
-            abs(offer.energy_cost(t, mw[name][t] + 1e-6) - offer.energy_cost(t, mw[name][t] - 1e-6)) for t in running
-        )
+        slack[name] = 2e-6 * case.period_hours * sum(abs(offer.margin(t, mw[name][t] + 1e-6)[0]) for t in running)
     for name, cost, doubt in award_costs(case, awards):
         costs[name] += cost
         slack[name] += doubt

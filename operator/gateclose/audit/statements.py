@@ -10,6 +10,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal, InvalidOperation
+from operator import itemgetter
 from typing import Any
 
 from gateclose.audit.findings import Finding
@@ -20,6 +21,7 @@ from gateclose.record.text import exact, unescaped
 _CHECK = "statements.ledger"
 _MONEY_CELL = re.compile(rb"<td class=money>([^<\n]*)")
 _COMPARED = "entry", "charge", "period", "resource", "detail", "quantity", "price", "amount"
+_compared = itemgetter(*_COMPARED)
 _ONLY_FOR_CHARGES = "entry", "period", "detail", "quantity", "price", "amount"
 Line = dict[str, str]
 
@@ -85,11 +87,11 @@ def _check_form(name: str, lines: Sequence[Line], spans: dict[str, tuple[str, st
 
 
 def _check_charges(name: str, lines: Sequence[Line], booked: Sequence[dict[str, Any]]) -> Iterator[Finding]:
-    def text(value: Any) -> str:
-        return exact(value) if value is None or isinstance(value, Decimal) else str(value)
+    def text(row: dict[str, Any]) -> tuple[str, ...]:
+        figures = exact(row["quantity"]), exact(row["price"]), exact(row["amount"])
+        return str(row["entry"]), row["charge"], str(row["period"] or ""), row["resource"], row["detail"], *figures
 
-    due = sorted([text(row[column]) for column in _COMPARED] for row in booked)
-    shown = sorted([line[column] for column in _COMPARED] for line in lines if line["line"] == "charge")
+    due, shown = sorted(map(text, booked)), sorted(_compared(line) for line in lines if line["line"] == "charge")
     if len(due) != len(shown):
         yield Finding(_CHECK, name, "it has another number of charges than the ledger", len(due), len(shown))
     elif pair := next(((one, other) for one, other in zip(due, shown, strict=True) if one != other), None):
@@ -129,7 +131,8 @@ def _page_money(lines: Sequence[Line]) -> list[Decimal]:
 
 def _check_page(day: PublishedDay, name: str, amounts: Sequence[Decimal | int]) -> Iterator[Finding]:
     shown = b" ".join(_MONEY_CELL.findall(day._files.get(name, b""))).replace(b",", b"").split()
-    for due, found in itertools.zip_longest((f"{amount:.2f}".encode() for amount in amounts), shown, fillvalue=b"none"):
+    stated = " ".join([f"{amount:.2f}" for amount in amounts]).encode().split()
+    for due, found in itertools.zip_longest(stated, shown, fillvalue=b"none") if stated != shown else ():
         if due != found:
             yield Finding(
                 _CHECK, name, "an amount is not that of the CSV", due.decode(), found.decode(errors="replace")

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_HALF_UP, Decimal
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from gateclose.plugin import Due, Finding, PlayedStage, PublishedDay
@@ -17,6 +18,7 @@ Key = tuple[str, str, int | None]
 CENT = Decimal("0.01")
 SURPLUS = "operator:surplus"
 _PER_CENT = 10**10
+_key = itemgetter("role", "resource", "period")
 
 
 class Pot(NamedTuple):
@@ -154,10 +156,6 @@ class Booked:
     def _finding(self, row: Row | None, message: str, expected: float | str, found: float | str) -> Finding:
         record = f"ledger.csv, entry {row['entry']}" if row else "ledger.csv"
         return Finding(self._check, record, message, expected, found, str(self._stage))
-
-
-def _key(row: Row) -> Key:
-    return row["role"], row["resource"], row["period"]
 
 
 def _micro(figure: Decimal) -> int:
