@@ -1,4 +1,4 @@
-"""Wrong mechanisms, whose hashes are perfect. Each finding must name the check, the record, both values and the rule."""
+"""Wrong mechanisms, whose hashes are perfect. Each finding names the check, the record, both values and the rule."""
 
 import random
 from dataclasses import astuple, replace

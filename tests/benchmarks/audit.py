@@ -33,13 +33,14 @@ def timed(code):
     return measure(command)
 
 
-def run_and_audit(case, date=None):
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = str(Path(scratch, "run"))
-        run = timed(f"gateclose.run({str(case)!r}, date={date!r}, out={folder!r})")
-        audits = [timed(f"assert gateclose.open_run({folder!r}).audit().passed") for _ in range(3)]
-        rows = len(Path(folder, "ledger.csv").read_bytes().splitlines()) - 1
-        return run, min(audits, key=lambda audit: audit["working"]), rows
+def run_to(folder, case, date=None):
+    return timed(f"gateclose.run({str(case)!r}, date={date!r}, out={str(folder)!r})")
+
+
+def audits(*folders):
+    """The median of five for each, taken in turn."""
+    found = [[timed(f"assert gateclose.open_run({str(one)!r}).audit().passed") for one in folders] for _ in range(5)]
+    return [sorted(each, key=lambda audit: audit["working"])[2] for each in zip(*found, strict=True)]
 
 
 def days(options):
@@ -47,7 +48,8 @@ def days(options):
     show("---", *["---:"] * 4)
     ratios = []
     for date in options.dates:
-        run, audit, _ = run_and_audit(options.folder, date)
+        with tempfile.TemporaryDirectory() as folder:
+            run, (audit,) = run_to(folder, options.folder, date), audits(folder)
         ratios.append([audit[key] / run[key] for key in ("working", "seconds")])
         show(date, f"{run['working']:.1f}", f"{audit['working']:.2f}", *(f"{ratio:.2f}" for ratio in ratios[-1]))
     show(
@@ -68,14 +70,16 @@ def market_of(size):
 def growth(options):
     show("ledger rows", "audit, s", "MB", "times as long", "times the memory")
     show(*["---:"] * 5)
-    first = None
-    for size in (options.participants, 10 * options.participants):
-        with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {size: Path(scratch, str(size)) for size in (options.participants, 10 * options.participants)}
+        for size, folder in folders.items():
             (path := Path(scratch, "case.json")).write_text(json.dumps(market_of(size)))
-            _, audit, rows = run_and_audit(path)
-        first = first or audit
-        ratios = (f"{audit[key] / first[key]:.1f}" for key in ("working", "grown"))
-        show(f"{rows:,}", f"{audit['working']:.1f}", f"{audit['grown']:.0f}", *ratios)
+            run_to(folder, path)
+        found = audits(*folders.values())
+        for folder, audit in zip(folders.values(), found, strict=True):
+            rows = len((folder / "ledger.csv").read_bytes().splitlines()) - 1
+            ratios = (f"{audit[key] / found[0][key]:.1f}" for key in ("working", "grown"))
+            show(f"{rows:,}", f"{audit['working']:.1f}", f"{audit['grown']:.0f}", *ratios)
 
 
 def main():
