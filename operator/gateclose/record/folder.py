@@ -71,7 +71,7 @@ def read_folder(path: Path) -> dict[str, bytes]:
                 "has no journal, summary or ledger, so it is not a run folder" if path.exists() else "does not exist"
             )
             raise InputError(problem, str(path))
-        found = (file for file in sorted(path.rglob("*")) if file.is_file())
+        found = (file for file in sorted(path.rglob("*"), key=str) if file.is_file())
         return {file.relative_to(path).as_posix(): file.read_bytes() for file in found}
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", str(error.filename or path)) from None

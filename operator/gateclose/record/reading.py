@@ -7,8 +7,9 @@ import io
 import json
 import math
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from gateclose._errors import InputError
@@ -17,6 +18,7 @@ from gateclose.record.text import unescaped
 
 # Sums and products of figures must stay finite.
 _LARGEST = 1e40
+_LINES_AT_ONCE = 1000
 _EVENT = {"sequence": int, "time": str, "kind": str, "message": str, "data": dict}
 _STAGE = {"event": str, "stage": str, "rule": str}
 _DATA: dict[str, dict[str, type]] = {
@@ -48,50 +50,54 @@ def read_events(files: Mapping[str, bytes]) -> list[dict[str, Any]]:
     return events
 
 
-def read_csv_file(files: Mapping[str, bytes], name: str) -> tuple[list[str], list[list[str]]]:
-    """The header, and the lines under it."""
+def read_lines(files: Mapping[str, bytes], name: str) -> Iterator[list[str]]:
+    """Of a CSV file, the header first."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(_content(files, name)), "utf-8-sig", newline=""))
     try:
-        header, *lines = csv.reader(io.StringIO(_content(files, name).decode("utf-8-sig"), newline=""))
-    except (ValueError, csv.Error):
+        yield (header := next(reader))
+        for number, line in enumerate(reader, 2):
+            if len(line) != len(header):
+                raise InputError(f"line {number} has {len(line)} cells, and the header {len(header)}", name)
+            yield line
+    except (ValueError, csv.Error, StopIteration):
         raise InputError("is not a table in UTF-8 CSV", name) from None
-    for number, line in enumerate(lines, 2):
-        if len(line) != len(header):
-            raise InputError(f"line {number} has {len(line)} cells, and the header {len(header)}", name)
-    return header, lines
 
 
 def read_table(files: Mapping[str, bytes], name: str) -> list[dict[str, Any]]:
     source, kinds = f"{name}.csv", TABLES[name]
     if source not in files and name in MAY_BE_ABSENT:
         return []
-    header, lines = read_csv_file(files, source)
+    header = next(lines := read_lines(files, source))
     absent = [column for column in kinds if column not in header]
     for column in (column for column in absent if column not in ZERO_IF_ABSENT.get(name, ())):
         raise InputError(f"has no column {column!r}", source)
-    columns = [
-        _typed(cells, kinds.get(column, str), name, column)
-        for column, cells in zip(header, zip(*lines, strict=True), strict=False)
-    ]
-    columns += [[0.0] * len(lines)] * len(absent)
-    names = header + absent
-    return [dict(zip(names, values, strict=False)) for values in zip(*columns, strict=True)]
+    names, rows = header + absent, list[dict[str, Any]]()
+    known: dict[str, dict[str, Any]] = {column: {} for column in header}
+    while batch := list(islice(lines, _LINES_AT_ONCE)):
+        columns = [
+            _typed(cells, known[column], name, column, len(rows) + 2)
+            for column, cells in zip(header, zip(*batch, strict=True), strict=True)
+        ]
+        columns += [[0.0] * len(batch)] * len(absent)
+        rows += [dict(zip(names, values, strict=False)) for values in zip(*columns, strict=True)]
+    return rows
 
 
-def _typed(cells: Sequence[str], kind: type, table: str, column: str) -> list[Any]:
+def _typed(cells: Sequence[str], known: dict[str, Any], table: str, column: str, first_line: int) -> list[Any]:
     """Each distinct text is read once, and its cells share the value."""
-    values: dict[str, Any] = dict.fromkeys(cells)
-    for text in values:
-        if kind is str:
-            values[text] = unescaped(text)
-        elif text or (table, column) not in MAY_BE_BLANK:
-            try:
-                values[text] = value = kind(text)
-                if not math.fabs(value) < _LARGEST:
-                    raise ValueError(text)
-            except (ValueError, ArithmeticError):
-                place = f"line {cells.index(text) + 2}, column {column}"
-                raise InputError(f"{place}: {text!r:.40} is not a number", f"{table}.csv") from None
-    return list(map(values.__getitem__, cells))
+    kind = TABLES[table].get(column, str)
+    for text in (text for text in cells if text not in known):
+        if kind is str or (not text and (table, column) in MAY_BE_BLANK):
+            known[text] = unescaped(text) if kind is str else None
+            continue
+        try:
+            known[text] = value = kind(text)
+            if not math.fabs(value) < _LARGEST:
+                raise ValueError(text)
+        except (ValueError, ArithmeticError):
+            place = f"line {first_line + cells.index(text)}, column {column}"
+            raise InputError(f"{place}: {text!r:.40} is not a number", f"{table}.csv") from None
+    return list(map(known.__getitem__, cells))
 
 
 def read_json_file(files: Mapping[str, bytes], name: str) -> dict[str, Any]:

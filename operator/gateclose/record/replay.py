@@ -14,7 +14,7 @@ from gateclose.market.loading import load_case
 from gateclose.market.registry import Registry
 from gateclose.record.layout import MAY_BE_ABSENT, STATEMENTS, TABLES, ZERO_IF_ABSENT
 from gateclose.record.publish import publish
-from gateclose.record.reading import read_csv_file, read_events, read_json_file, read_toml_file, refuse_later_format
+from gateclose.record.reading import read_events, read_json_file, read_lines, read_toml_file, refuse_later_format
 from gateclose.timeline.schedule import resolve
 from gateclose.timeline.schedule_files import read_layers
 from gateclose.timeline.timeline import Timeline
@@ -144,7 +144,7 @@ def _in_json(name: str, files: Files, again: Files) -> Iterator[Difference]:
 
 
 def _in_table(name: str, files: Files, again: Files) -> Iterator[Difference]:
-    (header, old), (new_header, new) = read_csv_file(files, name), read_csv_file(again, name)
+    (header, *old), (new_header, *new) = read_lines(files, name), read_lines(again, name)
     if not {*new_header} - {*ZERO_IF_ABSENT.get(name.removesuffix(".csv"), ())} <= {*header} <= {*new_header}:
         yield Difference(name, "its columns", ",".join(header), ",".join(new_header))
         return

@@ -18,6 +18,7 @@ Key = tuple[str, str, int | None]
 CENT = Decimal("0.01")
 SURPLUS = "operator:surplus"
 _PER_CENT = 10**10
+_NOTHING = [0.0, 0.0, 0.0, None]
 _key = itemgetter("role", "resource", "period")
 
 
@@ -119,17 +120,18 @@ class Booked:
                 yield self._finding(row, self._wrong("amount", _key(row)), due / 100, float(row["amount"]))
 
     def _compare(self, dues: Iterable[Due], rows: list[Row], worth: Callable[[Row], Decimal]) -> Iterator[Finding]:
-        expected, allowed, found = (defaultdict[Key, float](float) for _ in range(3))
+        # By period, and then by role and resource: what is due, its slack, what was booked, and a row of it.
+        sums: dict[int | None, dict[tuple[str, str], list[Any]]] = defaultdict(lambda: defaultdict(_NOTHING.copy))
         for role, resource, period, amount, slack in dues:
-            expected[role, resource, period] += amount
-            allowed[role, resource, period] += slack
+            own = sums[period][role, resource]
+            own[0], own[1] = own[0] + amount, own[1] + slack
         for row in rows:
-            found[_key(row)] += float(worth(row))
-        row_of = None
-        for key in expected | found:
-            if abs(expected[key] - found[key]) > allowed[key] + 1e-7 + 1e-13 * abs(found[key]):
-                row_of = row_of or {_key(row): row for row in rows}
-                yield self._finding(row_of.get(key), self._wrong("amount", key), expected[key], found[key])
+            own = sums[row["period"]][row["role"], row["resource"]]
+            own[2], own[3] = own[2] + float(worth(row)), row
+        for period, by_resource in sums.items():
+            for who, (due, slack, booked, row) in by_resource.items():
+                if abs(due - booked) > slack + 1e-7 + 1e-13 * abs(booked):
+                    yield self._finding(row, self._wrong("amount", (*who, period)), due, booked)
 
     def _shared(self, pot: Pot, rows: list[Row]) -> Iterator[Finding]:
         weights, found = [_micro(row["quantity"]) for row in rows], sum((row["amount"] for row in rows), Decimal())
