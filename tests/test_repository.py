@@ -52,5 +52,6 @@ def test_the_docs_name_every_column_option_and_hook():
 def test_released_run_folders_still_open_pass_their_audit_and_rerun(folder):
     stored = gateclose.open_run(folder)
     assert stored.audit().faults == ()
+    assert stored.replay().differences == ()
     again = gateclose.run(folder / "case.json", folder / "schedule.toml")
     assert again.summary["net_consumer_payment"] == pytest.approx(stored.summary["net_consumer_payment"], abs=0.02)

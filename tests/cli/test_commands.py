@@ -110,3 +110,25 @@ def test_ctrl_c_during_the_search_leaves_nothing(tmp_path):
 def test_help_loads_no_heavy_package():
     code = "import sys, gateclose.cli; print({'numpy', 'pydantic', 'highspy', 'pandas'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+def test_a_stranger_audits_replays_and_questions_a_folder(gateclose, tmp_path):
+    kept = gateclose("run", "case.json", "--out", "day").stdout.split("Final hash: ")[1].split()[0]
+    assert f"Final hash: {kept}, as kept" in gateclose("audit", "day", "--hash", kept).stdout
+    assert gateclose("audit", "day", "--hash", "0" * 64).returncode == 1
+    assert gateclose("replay", "day").returncode == 0
+    answer = json.loads(gateclose("explain", "day", "--bus", "3", "--period", "1", "--json").stdout)
+    assert answer["figures"]["range"] == [50, 50]
+    assert gateclose("explain", "day", "--bus", "3").returncode == 2
+    (tmp_path / "day/prices.csv").unlink()
+    done = gateclose("replay", "day")
+    assert (done.returncode, done.stdout.splitlines()[0]) == (1, "First difference: prices.csv: is missing")
+
+
+def test_a_games_equilibrium_is_written_as_a_case_for_run(gateclose, tmp_path):
+    """A's best bid is 20, twice its cost, as at 40 it loses the load to B."""
+    game = {"case": "case.json", "epsilon_max": 0, "choices": [{"units": ["A"], "factors": [1, 2, 4]}]}
+    (tmp_path / "game.json").write_text(json.dumps(game))
+    done = gateclose("game", "game.json", "--out", "game", case=market([unit("A", 99, 10), unit("B", 99, 30)], 50))
+    assert "20.00 (+100%)" in done.stdout
+    assert json.loads(gateclose("run", "game/equilibrium-1.json", "--json").stdout)["consumer_payment"] == 1000
