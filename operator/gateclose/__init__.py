@@ -13,6 +13,8 @@ from gateclose._errors import ClearingError, GatecloseError, InputError, InputPr
 if TYPE_CHECKING:
     from gateclose._api import AuditReport, Case, Explanation, ReplayReport, Run, load_case, open_run, run
     from gateclose.study.bid.solve import BidResult, best_bids
+    from gateclose.study.compare import Comparison, compare
+    from gateclose.study.days.run import StudyResult, run_study
     from gateclose.study.game.solve import GameResult, solve_game
 
 __all__ = [
@@ -20,6 +22,7 @@ __all__ = [
     "BidResult",
     "Case",
     "ClearingError",
+    "Comparison",
     "Explanation",
     "GameResult",
     "GatecloseError",
@@ -28,15 +31,20 @@ __all__ = [
     "PluginError",
     "ReplayReport",
     "Run",
+    "StudyResult",
     "best_bids",
+    "compare",
     "load_case",
     "open_run",
     "run",
+    "run_study",
     "solve_game",
 ]
 _HOMES = {
     **dict.fromkeys(("GameResult", "solve_game"), "study.game.solve"),
     **dict.fromkeys(("BidResult", "best_bids"), "study.bid.solve"),
+    **dict.fromkeys(("Comparison", "compare"), "study.compare"),
+    **dict.fromkeys(("StudyResult", "run_study"), "study.days.run"),
 }
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import datetime as dt
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gateclose._errors import InputError, suggest
 from gateclose.audit import journal
-from gateclose.audit.audit import audit
+from gateclose.audit.audit import audited
 from gateclose.audit.findings import AuditReport
 from gateclose.case.case import Case
 from gateclose.market import loading
@@ -21,6 +22,7 @@ from gateclose.record import folder, reading
 from gateclose.record.layout import TABLES
 from gateclose.record.publish import publish
 from gateclose.record.replay import ReplayReport, replay
+from gateclose.report.day_page import with_report
 from gateclose.report.entry import explain_entry
 from gateclose.report.explanation import Explanation, explainable
 from gateclose.report.price import explain_price
@@ -59,6 +61,7 @@ def run(
     timeline = Timeline(loading.load_case(case, loading.as_date(date), registry), resolved, registry)
     timeline.play()
     result = Run(publish(timeline), None, plugins)
+    result._lacks_report = True
     if out is not None:
         result.save(out)
     return result
@@ -83,6 +86,7 @@ class Run:
         self._files, self._plugins = _files, _plugins
         self.path = _path
         """Where the run was last saved, or opened from."""
+        self._lacks_report = False
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -158,11 +162,12 @@ class Run:
     @property
     def final_hash(self) -> str | None:
         """It covers the whole folder. Keep it elsewhere, and give it back to `audit`."""
-        return journal.final_hash(self._files)
+        return journal.final_hash(self._folder())
 
     def audit(self, *, depth: Depth = "economics", final_hash: str | None = None) -> AuditReport:
         """Check the run from its files alone: its `integrity`, then its `physics`, then its `economics`."""
-        return audit(self._files, Registry(self._plugins), depth, final_hash)
+        report, _ = audited(self._folder() if final_hash else self._files, Registry(self._plugins), depth, final_hash)
+        return replace(report, final_hash=None) if self._lacks_report else report
 
     def replay(self) -> ReplayReport:
         """Play the day again from the folder's own case and schedule, and compare every table."""
@@ -185,12 +190,18 @@ class Run:
         if path is None:
             summary = self.summary
             self.path = folder.write_new_folder(
-                self._files, Path("runs"), summary["case"], summary["date"], summary["schedule"]
+                self._folder(), Path("runs"), summary["case"], summary["date"], summary["schedule"]
             )
         else:
-            folder.write_folder(self._files, Path(path))
+            folder.write_folder(self._folder(), Path(path))
             self.path = Path(path)
         return self.path
+
+    def _folder(self) -> Mapping[str, bytes]:
+        """The report needs an audit, so it waits until somebody needs the whole folder."""
+        if self._lacks_report:
+            self._files, self._lacks_report = with_report(self._files, Registry(self._plugins))[0], False
+        return self._files
 
     def __repr__(self) -> str:
         return f"<Run of {self.summary.get('case')} under {self.summary.get('schedule')}>"

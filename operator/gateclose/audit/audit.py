@@ -80,9 +80,9 @@ def _uncollected() -> Iterator[None]:
 
 
 @_uncollected()
-def audit(
+def audited(
     files: Mapping[str, bytes], registry: Registry, depth: str = "economics", kept_hash: str | None = None
-) -> AuditReport:
+) -> tuple[AuditReport, PublishedDay | None]:
     """Damage is a finding, not an error. Checks that need a readable, complete folder wait for one."""
     depths, kept_hash = get_args(Depth), _as_hash(kept_hash)
     if depth not in depths:
@@ -101,7 +101,7 @@ def audit(
         for severity in ("fault", "note", "unverified")
     )
     checks, by_depth = tuple(name for names in ran.values() for name in names), {k: tuple(v) for k, v in ran.items()}
-    return AuditReport(checks, faults, notes, unverified, journal.final_hash(files), by_depth)
+    return AuditReport(checks, faults, notes, unverified, journal.final_hash(files), by_depth), day
 
 
 def _as_hash(text: str | None) -> str | None:

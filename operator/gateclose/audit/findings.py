@@ -44,7 +44,7 @@ class AuditReport:
     unverified: tuple[Finding, ...]
     """Charges and prices that no installed check can recompute."""
     final_hash: str | None = None
-    """It covers the whole folder. Keep it elsewhere, and give it back to a later audit."""
+    """It covers the whole folder. Keep it elsewhere, and give it back to a later audit. None until a run is saved."""
     depths: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     """The checks that ran at each depth. A depth that was not reached has none."""
 

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gateclose._errors import GatecloseError
-from gateclose.cli import audit, bid, check, explain, game, replay, rules, run
+from gateclose.cli import audit, bid, check, compare, explain, game, replay, rules, run, study
 from gateclose.cli.output import fail
 
 _INTERRUPTED = 130
@@ -25,7 +25,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, check.check, audit.audit, replay.replay, explain.explain, game.game, bid.bid, rules.rules):
+for command in (
+    run.run,
+    check.check,
+    audit.audit,
+    replay.replay,
+    explain.explain,
+    compare.compare,
+    study.study,
+    game.game,
+    bid.bid,
+    rules.rules,
+):
     app.command()(command)
 
 

@@ -15,6 +15,8 @@ from gateclose.cli.output import (
     OverridesOption,
     QuietOption,
     ScheduleOption,
+    SchedulerOption,
+    WorkersOption,
     mode,
     say,
     say_aside,
@@ -42,6 +44,8 @@ def game(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the payoffs, a plot, and each equilibrium as a case.")
     ] = None,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
     as_json: JsonOption = False,
     quiet: QuietOption = False,
 ) -> None:
@@ -56,7 +60,16 @@ def game(
     if out:
         check_free(out)
     with contextlib.redirect_stdout(sys.stderr), narrated(quiet, False, "game"):
-        result = solve_game(file, schedule, overrides=keys, method=method.value, draws=draws, max_profiles=max_profiles)
+        result = solve_game(
+            file,
+            schedule,
+            overrides=keys,
+            method=method.value,
+            draws=draws,
+            max_profiles=max_profiles,
+            scheduler=scheduler,
+            workers=workers,
+        )
     if out:
         result.save(out)
     (say_json if as_json else _say_game)(result.summary)

@@ -60,4 +60,5 @@ def run(
     else:
         say_summary(result.summary, narrator.day)
         say(f"\nFinal hash: {result.final_hash}")
-        say(f"Written to {path}. To check it: gateclose audit {shlex.quote(str(path))}")
+        say(f"Written to {path}, with the day in pictures in report.html.")
+        say(f"To check it: gateclose audit {shlex.quote(str(path))}")

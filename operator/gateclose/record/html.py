@@ -9,16 +9,16 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 
-def page(template: str, **values: Any) -> bytes:
-    return _templates().get_template(f"{template}.html").render(values).encode(errors="backslashreplace")
+def page(template: str, package: str = "record", /, **values: Any) -> bytes:
+    return _templates(package).get_template(f"{template}.html").render(values).encode(errors="backslashreplace")
 
 
 @cache
-def _templates() -> Environment:
+def _templates(package: str) -> Environment:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     templates = Environment(
-        loader=PackageLoader("gateclose.record", "pages"),
+        loader=PackageLoader(f"gateclose.{package}", "pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -26,8 +26,24 @@ def _templates() -> Environment:
         keep_trailing_newline=True,
         auto_reload=False,
     )
-    templates.filters |= {"money": "{:,.2f}".format, "trimmed": _trimmed}
+    templates.filters |= {"money": _money, "trimmed": _trimmed, "short": _short, "whole": _whole, "counted": _counted}
     return templates
+
+
+def _money(amount: Any) -> str:
+    return f"{round(amount, 2) + 0:,.2f}"
+
+
+def _short(value: float) -> str:
+    return _trimmed(f"{round(value, 2) + 0:,.{1 if abs(value) >= 10 else 2}f}")
+
+
+def _whole(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 else _short(value) if value else ""
+
+
+def _counted(count: float, one: str, many: str = "") -> str:
+    return f"{count:,.0f} {one if count == 1 else many or one + 's'}"
 
 
 def _trimmed(figure: str) -> str:

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
+REPORT = "report.html"
 STATEMENTS = "statements/"
 
 TABLES: dict[str, dict[str, type]] = {

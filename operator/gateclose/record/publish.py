@@ -38,6 +38,14 @@ def publish(timeline: Timeline) -> dict[str, bytes]:
     return files | {JOURNAL: timeline.journal.to_bytes()}
 
 
+def sealed_with(files: Mapping[str, bytes], name: str, content: bytes) -> dict[str, bytes]:
+    """With one more file, which the journal's last line then seals too."""
+    *lines, last = files[JOURNAL].splitlines()
+    seal = json.loads(last)
+    seal["data"]["files"][name] = hashlib.sha256(content).hexdigest()
+    return {**files, name: content, JOURNAL: b"\n".join([*lines, json.dumps(seal).encode(), b""])}
+
+
 def _summary(timeline: Timeline) -> dict[str, Any]:
     day, settings = timeline.day, timeline.case.settings
     arrays, clearing, dispatch = day.arrays, day.clearing, day.dispatch

@@ -83,7 +83,7 @@ def _statements(day: Day) -> Iterator[Statement]:
     costs = map(cents, day.arrays.at_true_cost.offered_cost(published).sum(axis=1))
     for name, owner, cost in zip(units.names, units.owners, costs, strict=True):
         earned[owner].append(Earned(name, revenue[name], cost, revenue[name] - cost))
-    for party, file in _file_names(sorted(charged)):
+    for party, file in file_names(sorted(charged)):
         found = charged[party]
         charges = {name: sorted(found[name], key=lambda line: line.period or 10**9) for name in CHARGES if found[name]}
         totals = {name: _sum(line.amount for line in lines) for name, lines in charges.items()}
@@ -109,7 +109,7 @@ def _lines(statement: Statement, spans: dict[int | None, tuple[str, str]]) -> It
             yield total(line, getattr(unit, line), unit=unit.unit)
 
 
-def _file_names(parties: Iterable[str]) -> Iterator[tuple[str, str]]:
+def file_names(parties: Iterable[str]) -> Iterator[tuple[str, str]]:
     """They must survive a move to a file system that ignores case, or that stores accents apart."""
     taken = set(_TAKEN)
     for party in parties:

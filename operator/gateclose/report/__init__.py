@@ -1,1 +1,1 @@
-"""What people read about a run: explanations."""
+"""What people read about runs: explanations, comparisons and pages."""

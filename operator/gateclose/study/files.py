@@ -46,21 +46,29 @@ WorkT = TypeVar("WorkT", bound=Work)
 
 
 def read_work(source: Source, kind: type[WorkT], registry: Registry) -> tuple[WorkT, Case]:
-    """A `case` path is relative to the file. Raises InputError with every problem found."""
-    name, folder = label(source), Path() if isinstance(source, Mapping) else Path(source).parent
+    work = read_rules(source, kind)
+    return work, loading.load_case(case_source(work.case, source), loading.as_date(work.date), registry)
+
+
+def read_rules(source: Source, kind: type[WorkT]) -> WorkT:
+    """Raises InputError with every problem found."""
     content = source if isinstance(source, Mapping) else _read(Path(source))
     if content.get("format", FORMAT) != FORMAT:
-        raise InputError(f"it has format {content['format']!r}, and this gateclose reads format {FORMAT}", name)
+        message = f"it has format {content['format']!r}, and this gateclose reads format {FORMAT}"
+        raise InputError(message, label(source))
     try:
-        work = kind.model_validate(content)
+        return kind.model_validate(content)
     except ValidationError as error:
-        raise InputError(_problems(error, kind), name) from None
-    case = work.case
+        raise InputError(_problems(error, kind), label(source)) from None
+
+
+def case_source(case: object, source: Source) -> Source | Case:
+    """A path is relative to the file."""
     if not isinstance(case, str | Path | Mapping | Case):
-        raise InputError([InputProblem("should be a path, or the name of an embedded case", "case")], name)
+        raise InputError([InputProblem("should be a path, or the name of an embedded case", "case")], label(source))
     if isinstance(case, str) and case not in loading.embedded_names():
-        case = folder / case
-    return work, loading.load_case(case, loading.as_date(work.date), registry)
+        return (Path() if isinstance(source, Mapping) else Path(source).parent) / case
+    return case
 
 
 def at_gate_closure(case: Case, opens: str = WINDOW["opens"], closes: str = WINDOW["closes"]) -> Case:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gateclose.market.day import Day
 from gateclose.market.registry import Registry, blame
 from gateclose.record.publish import money_totals
 from gateclose.study.game.menus import Menus, Profile
+from gateclose.study.job import mean_prices
 from gateclose.study.progress import Tally, reported_as
 from gateclose.timeline.schedule import Schedule, Step
 from gateclose.timeline.timeline import Timeline
@@ -23,11 +25,25 @@ TOTALS = "consumer_payment", "bid_cost", "production_cost"
 _BATCH_CELLS = 2**18
 
 
+class Share(NamedTuple):
+    """Some of a game's results, and how they were found."""
+
+    results: dict[Profile, Floats]
+    counts: dict[str, int]
+    notes: list[str]
+    resolution: float
+
+
+Farm = Callable[[Sequence[Profile], bool], Iterable[Share]]
+"""It is told whether the profiles have a batch path."""
+
+
 class Payoffs:
     """A result is one row: the `TOTALS`, each owner's profit, and each period's mean price."""
 
-    def __init__(self, menus: Menus, schedule: Schedule, registry: Registry) -> None:
-        self.menus, self._schedule, self._registry = menus, schedule, registry
+    def __init__(self, menus: Menus, schedule: Schedule, registry: Registry, farm: Farm | None = None) -> None:
+        """A `farm` finds the results of many profiles elsewhere."""
+        self.menus, self._schedule, self._registry, self._farm = menus, schedule, registry, farm
         self._results: dict[Profile, Floats] = {}
         self._idle: dict[tuple[int, Profile], list[tuple[int, Floats, list[int]]]] = {}
         """By choice and the other choices' bids: its bids that left it off all day, each with the result and the
@@ -42,6 +58,15 @@ class Payoffs:
         wanted = list(profiles)
         missing = [profile for profile in dict.fromkeys(wanted) if profile not in self._results]
         tally = Tally(what, len(missing))
+        if self._farm and len(missing) > 1:
+            # Neighbouring profiles stay together, so that results can still be copied among them.
+            for share in self._farm(missing, self.has_batch):
+                self._results.update(share.results)
+                self.counts = {way: count + share.counts[way] for way, count in self.counts.items()}
+                self.notes += [note for note in share.notes if note not in self.notes]
+                self.resolution = max(self.resolution, share.resolution)
+                tally.add(len(share.results))
+            missing = []
         if missing and self.has_batch:
             step = max(_BATCH_CELLS // self._day.arrays.units.p_max.size, 1)
             step = min(step, 16) if len(self._day.arrays.units.names) > 12 else step
@@ -149,11 +174,8 @@ class Payoffs:
         amounts = [(p.account.party, float(p.amount)) for entry in day.ledger for p in entry.postings]
         amounts += [*zip(arrays.units.owners, -cost, strict=True), *zip(demands.owners, value, strict=True)]
         profit = [sum(amount for party, amount in amounts if party == owner) for owner in self.menus.owners]
-        price = day.prices.bus.mean(axis=0)
-        if demands.names:
-            price = np.average(day.prices.bus[demands.bus], axis=0, weights=dispatch.served_mw.clip(0) + 1e-12)
         totals = float(money_totals(day)["consumer_payment"]), arrays.offered_cost(dispatch).sum(), cost.sum()
-        return np.array([*totals, *profit, *price])
+        return np.array([*totals, *profit, *mean_prices(day)])
 
     def _allow_for_rounding(self, day: Day) -> None:
         parties = [posting.account.party for entry in day.ledger for posting in entry.postings]

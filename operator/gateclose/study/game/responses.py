@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import html
 from typing import Any
 
 import numpy as np
 
+from gateclose.record.html import page
 from gateclose.study.game.menus import Profile
 from gateclose.study.game.payoffs import Payoffs
 
@@ -29,28 +29,4 @@ def best_responses(payoffs: Payoffs, held: Profile) -> list[dict[str, Any]]:
 
 
 def responses_page(responses: list[dict[str, Any]], title: str) -> bytes:
-    """One file that opens offline. Where a circle meets a cross, neither player gains by moving."""
-    import plotly.graph_objects as go
-
-    figure = go.Figure()
-    styles = {"symbol": "circle-open", "size": 15, "color": "#1f5fa8"}, {"symbol": "x", "size": 8, "color": "#c2570c"}
-    for axis, (player, style) in enumerate(zip(responses, styles, strict=True)):
-        pairs = [(own, other) for other, best in enumerate(player["replies"]) for own in best]
-        x, y = ([pair[place] for pair in pairs] for place in (axis, 1 - axis))
-        texts = [
-            f"{responses[0]['strategies'][a]} against {responses[1]['strategies'][b]}"
-            for a, b in zip(x, y, strict=True)
-        ]
-        name = f"best reply of {html.escape(player['owner'])}"
-        figure.add_scatter(x=x, y=y, mode="markers", marker=style, name=name, hovertext=texts, hoverinfo="text")
-        (figure.update_yaxes if axis else figure.update_xaxes)(
-            title=html.escape(f"{player['owner']}: {', '.join(player['units'])}"),
-            tickvals=list(range(len(player["strategies"]))),
-            ticktext=player["strategies"],
-            range=[-0.5, len(player["strategies"]) - 0.5],
-            zeroline=False,
-        )
-    subtitle = {"text": "Where a circle holds a cross, neither player gains by moving."}
-    figure.update_layout(title={"text": html.escape(title), "subtitle": subtitle}, template="plotly_white")
-    page: str = figure.to_html(include_plotlyjs=True, div_id="responses", config={"displaylogo": False})
-    return page.encode()
+    return page("responses", "report", title=title, first=responses[0], second=responses[1])

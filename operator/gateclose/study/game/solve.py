@@ -5,8 +5,9 @@ from __future__ import annotations
 import copy
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,14 +17,17 @@ from gateclose.market.registry import Registry
 from gateclose.record.folder import write_folder
 from gateclose.record.publish import case_file
 from gateclose.record.text import escaped, to_csv
+from gateclose.study.cluster import cluster
 from gateclose.study.files import Source, at_gate_closure, label, money, read_work
 from gateclose.study.game import draws as drawing
+from gateclose.study.game.farm import farmed_out
 from gateclose.study.game.menus import Menus
 from gateclose.study.game.payoffs import TOTALS, Payoffs
-from gateclose.study.game.report import Reporter
-from gateclose.study.game.responses import best_responses, responses_page
-from gateclose.study.game.rules import Game
+from gateclose.study.game.responses import responses_page
+from gateclose.study.game.rules import Draws, Game
 from gateclose.study.game.search import Findings, fill_table, respond_in_turn, select
+from gateclose.study.game.summary import summarised
+from gateclose.study.job import Rules
 from gateclose.study.progress import reported_as
 from gateclose.timeline.schedule import Schedule, resolve
 from gateclose.timeline.schedule_files import read_layers
@@ -33,13 +37,6 @@ if TYPE_CHECKING:
 
 MOST_PROFILES, MOST_BATCHED = 10_000, 500_000
 _EXAMPLES = Path(__file__).parents[1] / "examples"
-_MOST_PLOTTED = 10_000
-_PROOFS = {
-    "table": "Every profile on the menus was compared. Bids between them, and mixed strategies, were not.",
-    "fixed_point": "No player gains by another bid on its menu. Other equilibria may exist, and may differ widely.",
-    "cycle": "The best replies go round in a cycle. That does not prove that there is no equilibrium.",
-    "round_limit": "The best replies did not settle. That does not prove that there is no equilibrium.",
-}
 
 
 def solve_game(
@@ -50,15 +47,18 @@ def solve_game(
     method: Literal["table", "best-response"] = "table",
     draws: int | None = None,
     max_profiles: int | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     plugins: Iterable[object] = (),
 ) -> GameResult:
     """Find the equilibria of a game: a path, an example's name, or a dict in the file's shape.
 
-    `schedule`, `overrides` and `plugins` are as for `run`. `draws` replaces the file's count of draws.
+    `schedule`, `overrides` and `plugins` are as for `run`. `draws` replaces the file's count of draws. With a
+    `scheduler` or `workers`, as for `run_study`, the profiles are played on Dask.
     """
     if method not in ("table", "best-response"):
         raise InputError(f"should be table or best-response, not {method!r}", "method")
-    registry, name = Registry(plugins), label(game)
+    registry, name = Registry(plugins := tuple(plugins)), label(game)
     example = next((path for path in _EXAMPLES.glob("*.game.toml") if path.name == f"{game}.game.toml"), None)
     rules, case = read_work(example or game, Game, registry)
     resolved = _exact_schedule(schedule, overrides or {}, registry)
@@ -69,17 +69,27 @@ def solve_game(
     if count < 0 or (count and not rules.draws):
         raise InputError([InputProblem("give a count of 0 or more, and a table that says what to draw", "draws")], name)
 
-    def solved(case: Case) -> GameResult:
-        payoffs = Payoffs(Menus(rules, case), resolved, registry)
-        _refuse_misfits(payoffs, resolved, method, max_profiles, name)
-        found = fill_table(payoffs) if method == "table" else respond_in_turn(payoffs)
-        select(payoffs, found, rules.epsilon_max)
-        return GameResult(payoffs, found, _summary(rules, case, resolved, payoffs, found))
+    portable = Rules.of(resolved, registry, plugins)
+    with cluster(scheduler, workers, portable.needs) as pool:
 
-    result, each = solved(case), list[dict[str, Any]]()
-    for number in range(1, count + 1) if rules.draws else ():
-        assert rules.draws
-        varied, terms = drawing.drawn(case, rules.draws, number)
+        def solved(case: Case) -> GameResult:
+            farm = partial(farmed_out, pool, rules, case, portable) if scheduler or workers else None
+            payoffs = Payoffs(Menus(rules, case), resolved, registry, farm)
+            _refuse_misfits(payoffs, resolved, method, max_profiles, name)
+            found = fill_table(payoffs) if method == "table" else respond_in_turn(payoffs)
+            select(payoffs, found, rules.epsilon_max)
+            return GameResult(payoffs, found, summarised(rules, case, resolved, payoffs, found))
+
+        result = solved(case)
+        if count and rules.draws:
+            result._summary["draws"] = _over_draws(solved, case, rules.draws, count)
+    return result
+
+
+def _over_draws(solved: Callable[[Case], GameResult], case: Case, draws: Draws, count: int) -> dict[str, Any]:
+    each = []
+    for number in range(1, count + 1):
+        varied, terms = drawing.drawn(case, draws, number)
         try:
             with reported_as(f"draw {number} of {count}"):
                 solutions = solved(varied)._summary["equilibria"]
@@ -87,10 +97,8 @@ def solve_game(
             each.append(terms | {"equilibria": 0, "figures": None, "error": str(error)})
         else:
             each.append(terms | {"equilibria": len(solutions), "figures": drawing.typical(solutions), "error": None})
-    if count:
-        figures = [draw["figures"] for draw in each if draw["figures"]]
-        result._summary["draws"] = {"solved": len(figures), "means": drawing.means(figures), "each": each}
-    return result
+    figures = [draw["figures"] for draw in each if draw["figures"]]
+    return {"solved": len(figures), "means": drawing.means(figures), "each": each}
 
 
 class GameResult:
@@ -177,32 +185,3 @@ def _refuse_misfits(payoffs: Payoffs, schedule: Schedule, method: str, most: int
             raise InputError(
                 f"{subject} {size:,} profiles, and the limit is {stated}; {advice}, or raise --max-profiles", name
             )
-
-
-def _summary(rules: Game, case: Case, schedule: Schedule, payoffs: Payoffs, found: Findings) -> dict[str, Any]:
-    menus, reporter, is_table = payoffs.menus, Reporter(payoffs), found.ending == "table"
-    relations = reporter.relations([candidate.profile for candidate in found.equilibria])
-    nearest = found.equilibria[0].profile if found.equilibria else min(found.epsilons, key=found.epsilons.__getitem__)
-    pair = [choice for choices in list(menus.players.values())[:2] for choice in choices]
-    is_plotted = is_table and len(menus.players) > 1 and math.prod(menus.sizes[c] for c in pair) <= _MOST_PLOTTED
-    return {
-        "format": 1,
-        "case": case.settings.name,
-        "schedule": schedule.name,
-        "currency": case.settings.currency,
-        "players": {player: [menus.units[choice] for choice in own] for player, own in menus.players.items()},
-        "ending": found.ending,
-        "proof": _PROOFS[found.ending],
-        "profiles": math.prod(menus.sizes),
-        "pure_nash": sum(not epsilon for epsilon in found.epsilons.values()) if is_table else None,
-        "least_epsilon": money(min(found.epsilons.values())),
-        "epsilon_max": rules.epsilon_max,
-        "tested": rules.test is not None,
-        "resolution": round(payoffs.resolution, 3),
-        "equilibria": [reporter.describe(one) | more for one, more in zip(found.equilibria, relations, strict=True)],
-        "rejected": [reporter.describe(candidate) for candidate in found.rejected],
-        "best_responses": best_responses(payoffs, nearest) if is_plotted else None,
-        "days": dict(payoffs.counts),
-        "notes": [*case.notes, *payoffs.notes],
-        "draws": None,
-    }
