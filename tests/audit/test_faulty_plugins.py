@@ -202,3 +202,25 @@ def test_a_cap_that_lets_a_dearer_bid_stand(monkeypatch):
     monkeypatch.setattr("gateclose_plugins.bidding.price_limits.judge", lambda *_: None)
     ((check, record, _, expected, found, _),) = faults(gateclose.run(triangle(), overrides={"bidding.price_cap": 25}))
     assert (check, record, expected, found) == ("bids.price_limits", "case.json, offers of unit B", 25, 30)
+
+
+def test_an_amendment_is_named_cell_by_cell_and_cannot_take_a_unit_from_its_owner():
+    def amend(day, options):
+        units = (day.case.units[0].model_copy(update={"owner": "B"}), day.case.units[1])
+        lines = tuple(line.model_copy(update={"limit": 100.0}) if line.limit else line for line in day.case.lines)
+        return api.Amendment(case=replace(day.case, units=units, lines=lines))
+
+    plugin = offering("stages", api.Stage("favour", amend, needs=["bids"]))
+    run = gateclose.run(triangle(), overrides={"favour.at": "D-1 10:30"}, plugins=[plugin])
+    assert [fault[2:5] for fault in faults(run)] == [("B does not own unit A", "A", "B")]
+    assert ("bids.json, lines, row 2 (1-3)", "limit is amended", 80, 100) in [
+        astuple(n)[1:5] for n in run.audit().notes
+    ]
+
+
+def test_a_settlement_that_books_nothing_is_unverified():
+    idle = api.SettlementMethod("idle", lambda *_: api.Outcome(), gives=["energy_settled"])
+    run = gateclose.run(
+        triangle(), overrides={"settlement.rule": "idle"}, plugins=[offering("settlement_methods", idle)]
+    )
+    assert [found.mechanism for found in run.audit().unverified] == ["settlement by idle"]

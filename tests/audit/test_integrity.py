@@ -93,3 +93,14 @@ def test_a_depth_stops_the_audit_and_a_hash_must_be_whole(files):
     assert (report.passed, [bool(ran) for ran in report.depths.values()]) == (True, [True, True, False])
     with pytest.raises(gateclose.InputError, match="64 hexadecimal digits"):
         as_run(files).audit(final_hash="abc123")
+
+
+def test_a_statements_page_is_held_to_its_csv_and_its_owner(files):
+    page = "statements/B.html"
+    assert checks(resealed(files | {page: files[page].replace(b"<td class=n>30<", b"<td class=n>99<")})) == {
+        "statements.ledger"
+    }
+    swapped = {
+        f"statements/{a}.{end}": files[f"statements/{b}.{end}"] for a, b in ("AB", "BA") for end in ("csv", "html")
+    }
+    assert checks(resealed(files | swapped)) == {"statements.ledger"}

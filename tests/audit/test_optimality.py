@@ -123,3 +123,13 @@ def test_the_cheapest_move_costs_what_a_second_clearing_does(overrides):
             assert first.explain_price("b", 2).figures["range"][1] == pytest.approx(rise, abs=0.05)
             compared += 1
     assert compared >= 3
+
+
+def test_hull_prices_under_n_1_and_a_loss_rule_on_lossless_islands_are_no_fault():
+    secure = triangle(limit=None)
+    secure["lines"][0]["emergency_limit"] = 100
+    assert gateclose.run(secure, "convex-hull", overrides={"clearing.contingencies": "n-1"}).audit().faults == ()
+    units = [unit("A", 100, 10, bus="1"), unit("B", 100, 30, bus="2")]
+    islands = market(units, 50, "2", **grid(("1", "2", {"in_service": False})))
+    run = gateclose.run(islands, "uniform", overrides={"losses.rule": "pro_rata"})
+    assert (run.audit().faults, list(run.dispatch.mw)) == ((), [0, 50])

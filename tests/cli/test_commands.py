@@ -125,6 +125,18 @@ def test_a_stranger_audits_replays_and_questions_a_folder(gateclose, tmp_path):
     assert (done.returncode, done.stdout.splitlines()[0]) == (1, "First difference: prices.csv: is missing")
 
 
+def test_compare_runs_its_designs_in_other_processes_and_prints_the_answer(gateclose, tmp_path):
+    done = gateclose("compare", "case.json", "nodal", "uniform", "--workers", "2")
+    assert "Under uniform, consumers pay 1,200.00 (44.4%) less than under nodal" in done.stdout
+    assert (tmp_path / "runs/case-comparison/report.html").exists()
+
+
+def test_a_study_starts_a_cluster_of_its_own(gateclose, tmp_path):
+    (tmp_path / "study.toml").write_text('case = "case.json"\nschedules = ["nodal", "uniform"]')
+    done = gateclose("study", "study.toml", "--out", "out", "--workers", "1", "--json")
+    assert [design["production_cost"] for design in json.loads(done.stdout)["designs"]] == [2700, 1500]
+
+
 def test_a_games_equilibrium_is_written_as_a_case_for_run(gateclose, tmp_path):
     """A's best bid is 20, twice its cost, as at 40 it loses the load to B."""
     game = {"case": "case.json", "epsilon_max": 0, "choices": [{"units": ["A"], "factors": [1, 2, 4]}]}

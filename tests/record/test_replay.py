@@ -65,3 +65,8 @@ def test_a_rule_that_is_not_installed_is_an_error_and_a_trial_plugin_can_be_give
     with pytest.raises(gateclose.InputError, match="idle"):
         gateclose.open_run(tmp_path / "run").replay()
     assert gateclose.open_run(tmp_path / "run", plugins=[plugin]).replay().identical
+
+
+@pytest.mark.parametrize(("name", "content"), [("summary.json", b'{"schedule": "nodal"}'), ("journal.jsonl", b"")])
+def test_a_gutted_summary_or_journal_is_a_difference(files, name, content):
+    assert as_run(files | {name: content}).replay().differences[0].file == name

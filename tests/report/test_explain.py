@@ -47,6 +47,7 @@ def test_a_ramp_reaches_into_another_period():
         "system", 1
     )
     assert (answer.figures["price"], steps(answer)) == (-10, {("A", 1): 1, ("A", 2): 1, ("B", 2): -1})
+    assert "  as it is held by A's ramp up in period 2" in answer.lines
 
 
 def test_an_outage_and_a_lossy_line_have_their_contributions():

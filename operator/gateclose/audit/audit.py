@@ -149,6 +149,11 @@ def _unverified(day: PublishedDay, registry: Registry) -> Iterator[Finding]:
         if ("pricing", stage.rule, "prices") not in verified and "optimality" not in stage.result["enforces"]:
             message = "no installed check recomputes these prices"
             yield Finding("prices.recomputed", "prices.csv", message, mechanism=str(stage), severity="unverified")
+    known, booking = {claim[:2] for claim in verified}, {event for event, _ in day._postings}
+    for stage in (stage for stage in day.stages() if stage.stage in ("settlement", "uplift", "surplus")):
+        if stage.event not in booking and (stage.stage, stage.rule) not in known:
+            message = "it booked nothing, and no installed check says whether it should have"
+            yield Finding("ledger.recomputed", "ledger.csv", message, mechanism=str(stage), severity="unverified")
     played = {stage.event: stage for stage in day.stages()}
     for (event, charge), postings in day._postings.items():
         stage = played[event]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from decimal import Decimal
 from typing import Any, Literal
 
 
@@ -28,10 +29,10 @@ class Finding:
         return f"{self.check}: {self.record}: {self.message}" + (f" ({details})" if details else "")
 
 
-def _plain(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    return f"{round(value, 6) + 0:,.6f}".rstrip("0").rstrip(".")
+def _plain(value: Any) -> str:
+    if not isinstance(value, int | float | Decimal):
+        return str(value)
+    return f"{round(float(value), 6) + 0:,.6f}".rstrip("0").rstrip(".")
 
 
 @dataclass(frozen=True)

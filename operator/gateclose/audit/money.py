@@ -38,9 +38,11 @@ def check_amounts(day: PublishedDay) -> Iterator[Finding]:
 
 def check_parties(day: PublishedDay) -> Iterator[Finding]:
     """Each resource's money goes to its owner."""
-    case = day.case
-    tables: dict[str, Any] = {"unit": case.units, "storage": case.storage, "demand": case.demands, "right": case.rights}
-    owners = {(role, getattr(row, role)): row.owner for role, table in tables.items() for row in table}
+    owners: dict[tuple[str, str], str] = {}
+    # No amendment takes a resource from the owner that the case gave it.
+    for case in (day.case, day._submitted):
+        tables: Any = {"unit": case.units, "storage": case.storage, "demand": case.demands, "right": case.rights}
+        owners |= {(role, getattr(row, role)): row.owner for role, table in tables.items() for row in table}
     for row in day.rows("ledger"):
         operator = row["role"] == "operator" and row["party"].startswith(OPERATOR_PREFIX)
         if not operator and (owner := owners.get((row["role"], row["resource"]))) != row["party"]:

@@ -26,6 +26,7 @@ from gateclose.record.layout import JOURNAL, TABLES
 from gateclose.record.reading import read_events, read_json_file, read_table, read_toml_file
 
 Series = dict[Any, list[float]]
+_FIGURES = "objective", "bound", "gap"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class PublishedDay:
         """Raises InputError if a file cannot be read."""
         self._files = files
         self.summary = read_json_file(files, "summary.json")
+        for key in (key for key in _FIGURES if not isinstance(self.summary.get(key), int | float | None)):
+            raise InputError(f"{key} is not a number", "summary.json")
         submitted, changed = read_json_file(files, "case.json"), read_json_file(files, "bids.json")
         self._submitted = validate(CaseData(submitted), "case.json")
         self.case = validate(CaseData(submitted | changed), "bids.json") if changed else self._submitted

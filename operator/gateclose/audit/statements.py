@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import datetime as dt
+import html
 import io
 import itertools
 import re
@@ -16,10 +17,12 @@ from typing import Any
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import PublishedDay
 from gateclose.record.layout import STATEMENT, STATEMENTS
-from gateclose.record.text import exact, unescaped
+from gateclose.record.statements import file_names
+from gateclose.record.text import exact, trimmed, unescaped
 
 _CHECK = "statements.ledger"
 _MONEY_CELL = re.compile(rb"<td class=money>([^<\n]*)")
+_FIGURE_CELLS = re.compile(r"<td class=n>([^<]*)<td class=n>([^<]*)<td class=money>[^<]*<td class=n>(\d+)")
 _COMPARED = "entry", "charge", "period", "resource", "detail", "quantity", "price", "amount"
 _compared = itemgetter(*_COMPARED)
 _ONLY_FOR_CHARGES = "entry", "period", "detail", "quantity", "price", "amount"
@@ -48,6 +51,7 @@ def check_statements(day: PublishedDay) -> Iterator[Finding]:
     clock, length = case._clock, dt.timedelta(minutes=case.settings.period_minutes)
     edges = [clock.iso(length * t) or clock.label(length * t) for t in range(case.periods + 1)]
     spans = {"": (edges[0], edges[-1])} | {str(t): span for t, span in enumerate(itertools.pairwise(edges), 1)}
+    files = dict(file_names(sorted(owners)))
     for name in (name for name in day._files if name.startswith(STATEMENTS) and name.endswith(".csv")):
         try:
             lines = _read(day._files[name])
@@ -56,6 +60,7 @@ def check_statements(day: PublishedDay) -> Iterator[Finding]:
             yield from _check_charges(name, lines, booked[party])
             yield from _check_totals(day, name, lines, booked[party], units[party])
             yield from _check_page(day, name.removesuffix("csv") + "html", _page_money(lines))
+            yield from _check_sheet(day, name, party, lines, files.get(party))
             listed[party] = [*_figures(lines, "net"), *[sum(_figures(lines, "profit"))] * bool(units[party])]
         except (ValueError, InvalidOperation, csv.Error):
             yield Finding(_CHECK, name, "is not one participant's statement")
@@ -138,3 +143,19 @@ def _check_page(day: PublishedDay, name: str, amounts: Sequence[Decimal | int]) 
                 _CHECK, name, "an amount is not that of the CSV", due.decode(), found.decode(errors="replace")
             )
             return
+
+
+def _check_sheet(
+    day: PublishedDay, name: str, party: str, lines: Sequence[Line], file: str | None
+) -> Iterator[Finding]:
+    """The files and the page are this party's, and the page has its quantities, prices and entries."""
+    page = name.removesuffix("csv") + "html"
+    text = day._files.get(page, b"").decode(errors="replace")
+    title = html.unescape(text.partition("<h1>")[2].partition("</h1>")[0])
+    if (file and name != f"{STATEMENTS}{file}.csv") or (party.isprintable() and title != f"Statement for {party}"):
+        yield Finding(_CHECK, name, f"the statement of {party} is under another name")
+    charges = (line for line in lines if line["line"] == "charge")
+    stated = [(trimmed(line["quantity"]), trimmed(line["price"]), line["entry"]) for line in charges]
+    if stated != (shown := _FIGURE_CELLS.findall(text)):
+        due, found = next(pair for pair in itertools.zip_longest(stated, shown, fillvalue=()) if pair[0] != pair[1])
+        yield Finding(_CHECK, page, "a quantity, price or entry is not that of the CSV", " ".join(due), " ".join(found))

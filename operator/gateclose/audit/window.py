@@ -6,7 +6,7 @@ import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from gateclose.audit.findings import Finding
 from gateclose.audit.published import PublishedDay
@@ -112,11 +112,21 @@ def check_bids(day: PublishedDay) -> Iterator[Finding]:
 
 
 def _other_tables(day: PublishedDay, amenders: str, has_strategies: bool) -> Iterator[Finding]:
+    severity: Literal["note", "fault"] = "note" if amenders else "fault"
     for table in ("settings", *rows.TABLES):
-        is_open = table in rows.BID_TABLES or (table == "costs" and has_strategies)
-        if not is_open and getattr(day.case, table) != getattr(day._submitted, table):
-            message = f"{table} is not as in case.json"
-            yield Finding(_CHECK, "bids.json", message, None, None, amenders or None, "note" if amenders else "fault")
+        given, used = (getattr(case, table) for case in (day._submitted, day.case))
+        if table in rows.BID_TABLES or (table == "costs" and has_strategies) or given == used:
+            continue
+        given, used = ([given], [used]) if table == "settings" else (given, used)
+        if len(given) != len(used):
+            message = "it has another number of rows than in case.json"
+            yield Finding(_CHECK, f"bids.json, {table}", message, len(given), len(used), amenders or None, severity)
+            continue
+        for number, (old, new) in enumerate(zip(given, used, strict=True), 1):
+            for column, value in (cell for cell in old if cell[1] != getattr(new, cell[0])):
+                record = f"bids.json, {table}, row {number} ({next(iter(old))[1]})"
+                expected, found = (x if isinstance(x, float) else str(x) for x in (value, getattr(new, column)))
+                yield Finding(_CHECK, record, f"{column} is amended", expected, found, amenders or None, severity)
 
 
 def _is_last_accepted(stood: list[Any], bids: list[Sent], table: str) -> bool:
@@ -128,10 +138,10 @@ def _is_last_accepted(stood: list[Any], bids: list[Sent], table: str) -> bool:
 
 
 def _is_revived(stood: list[Any], rejected: Sent, accepted: list[Sent], table: str) -> bool:
-    """Whether what was new in a rejected bid is in use, with its time or without."""
+    """Whether a block of a rejected bid, which the last accepted one lacks, is in use with its time or without."""
     new = {_terms(row) for row in rejected.tables[table]}
-    new -= {_terms(row) for bid in accepted for row in bid.tables[table]}
-    return bool(new) and new <= {_terms(row) for row in stood}
+    new -= {_terms(row) for bid in accepted[-1:] for row in bid.tables[table]}
+    return not new.isdisjoint(map(_terms, stood))
 
 
 def _terms(row: Any) -> Any:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import inspect
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import pluggy
@@ -68,9 +72,31 @@ def blame(culprit: object) -> Iterator[None]:
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}") from error
 
 
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> Any:
+        """Looking at every name in our own modules takes longer than a small day does."""
+        is_ours = isinstance(plugin, ModuleType) and plugin.__name__.startswith("gateclose_plugins.")
+        return None if is_ours and not name.startswith("gateclose_") else super().parse_hookimpl_opts(plugin, name)
+
+
+@lru_cache(1)
+def _entry_points(_search_path: tuple[tuple[str, int], ...]) -> list[tuple[EntryPoint, Provider]]:
+    """Installing a package changes a folder on the search path, and so they are read again."""
+    points = sorted(entry_points(group="gateclose"), key=lambda point: (point.name, point.value))
+    packages = {dist: (dist.name, dist.version) for dist in {point.dist for point in points} if dist}
+    return [(point, Provider(point.name, *packages[point.dist])) for point in points if point.dist]
+
+
+def _changed_at(folder: str) -> int:
+    try:
+        return Path(folder).stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
 class Registry:
     def __init__(self, plugins: Iterable[object] = ()) -> None:
-        self._manager = pluggy.PluginManager("gateclose")
+        self._manager = _Manager("gateclose")
         self._manager.add_hookspecs(hooks)
         self._providers: dict[str, Provider] = {}
         self.installed: dict[str, dict[str, Installed]] = defaultdict(dict)
@@ -113,20 +139,13 @@ class Registry:
 
     def _load_entry_points(self) -> None:
         disabled = {name.strip() for name in os.environ.get(_DISABLE, "").split(",")} - {""}
-        points = sorted(entry_points(group="gateclose"), key=lambda point: (point.name, point.value))
-        for name in sorted(disabled - {point.name for point in points}):
-            raise InputError(
-                f"there is no plugin {name!r}; {suggest(name, (point.name for point in points))}", _DISABLE
-            )
-        packages: dict[int, tuple[str, str]] = {}
-        for point in points:
-            if point.name not in disabled and point.dist:
-                if id(point.dist) not in packages:
-                    packages[id(point.dist)] = point.dist.name, point.dist.version
-                provider = Provider(point.name, *packages[id(point.dist)])
-                with blame(
-                    f"loading the plugin {point.name!r} of {provider} (to go without it, set {_DISABLE}={point.name})"
-                ):
+        found = _entry_points(tuple((folder, _changed_at(folder)) for folder in sys.path))
+        for name in sorted(disabled - (names := {point.name for point, _ in found})):
+            raise InputError(f"there is no plugin {name!r}; {suggest(name, names)}", _DISABLE)
+        for point, provider in found:
+            if point.name not in disabled:
+                advice = f"to go without it, set {_DISABLE}={point.name}"
+                with blame(f"loading the plugin {point.name!r} of {provider} ({advice})"):
                     plugin = point.load()
                 self._register(plugin, provider)
 

@@ -76,7 +76,7 @@ class LossyNetwork(Network):
             self._program.add_lazy_rows(lambda values: security.add_violated(self.flows(values)))
         if not self.is_ac or self._arrays.case.settings.ac_limit == "mw":
             return self._program.add_rows("line_limit", self.power[MW, :lines], lower=-limit, upper=limit)
-        scale = 0.5 / np.clip(limit, 1, UNLIMITED)
+        scale = 0.5 / np.clip(limit, 0.05, UNLIMITED)
         return self._program.add_rows("line_limit", self.power[MVA_SQUARED, :lines] * scale, upper=limit**2 * scale)
 
     def _into_branches(self, quantity: slice) -> Linear:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from gateclose.record.text import trimmed
+
 if TYPE_CHECKING:
     from jinja2 import Environment
 
@@ -26,7 +28,7 @@ def _templates(package: str) -> Environment:
         keep_trailing_newline=True,
         auto_reload=False,
     )
-    templates.filters |= {"money": _money, "trimmed": _trimmed, "short": _short, "whole": _whole, "counted": _counted}
+    templates.filters |= {"money": _money, "trimmed": trimmed, "short": _short, "whole": _whole, "counted": _counted}
     return templates
 
 
@@ -35,7 +37,7 @@ def _money(amount: Any) -> str:
 
 
 def _short(value: float) -> str:
-    return _trimmed(f"{round(value, 2) + 0:,.{1 if abs(value) >= 10 else 2}f}")
+    return trimmed(f"{round(value, 2) + 0:,.{1 if abs(value) >= 10 else 2}f}")
 
 
 def _whole(value: float) -> str:
@@ -44,7 +46,3 @@ def _whole(value: float) -> str:
 
 def _counted(count: float, one: str, many: str = "") -> str:
     return f"{count:,.0f} {one if count == 1 else many or one + 's'}"
-
-
-def _trimmed(figure: str) -> str:
-    return figure.rstrip("0").rstrip(".") if "." in figure else figure

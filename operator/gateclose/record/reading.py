@@ -21,7 +21,11 @@ _LARGEST = 1e40
 _LINES_AT_ONCE = 1000
 _EVENT = {"sequence": int, "time": str, "kind": str, "message": str, "data": dict}
 _STAGE = {"event": str, "stage": str, "rule": str}
+_BID = {"role": str, "resource": str, "standing": bool}
 _DATA: dict[str, dict[str, type]] = {
+    "bids_made": {"rule": str, "offers": list, "reserve_offers": list},
+    "bid_accepted": _BID,
+    "bid_rejected": {**_BID, "reason": str},
     "stage_started": {**_STAGE, "options": dict},
     "stage_finished": {**_STAGE, "changed_dispatch": bool, "enforces": list},
 }

@@ -12,7 +12,7 @@ from typing import Any
 from gateclose._errors import ClearingError, InputError
 from gateclose.market.loading import load_case
 from gateclose.market.registry import Registry
-from gateclose.record.layout import MAY_BE_ABSENT, STATEMENTS, TABLES, ZERO_IF_ABSENT
+from gateclose.record.layout import JOURNAL, MAY_BE_ABSENT, STATEMENTS, TABLES, ZERO_IF_ABSENT
 from gateclose.record.publish import publish
 from gateclose.record.reading import read_events, read_json_file, read_lines, read_toml_file, refuse_later_format
 from gateclose.timeline.schedule import resolve
@@ -22,6 +22,7 @@ from gateclose.timeline.timeline import Timeline
 Files = Mapping[str, bytes]
 # These say how far the search went, which a better one changes without changing the day.
 _PROOF = "status", "bound", "gap"
+_ADDED_LATER = "production_cost", "congestion_rent", "over_collected_losses"
 _KEY_COLUMNS = "entry", "period", "unit", "demand", "bus", "line", "right", "region", "product", "resource"
 
 
@@ -60,6 +61,8 @@ def replay(files: Files, registry: Registry) -> ReplayReport:
     refuse_later_format(files)
     try:
         events, layers = read_events(files), read_layers(_without_extends(read_toml_file(files, "schedule.toml")), {})
+        if not events or events[-1]["kind"] != "day_closed":
+            raise InputError("does not end by sealing the day", JOURNAL)
         layers.name = str(read_json_file(files, "summary.json").get("schedule"))
         case = load_case(read_json_file(files, "case.json"), None, registry)
     except InputError as error:
@@ -113,7 +116,7 @@ def _doubts(events: list[dict[str, Any]], differs: bool) -> Iterator[str]:
 
 def _comparable(files: Files, again: Files, events: list[dict[str, Any]]) -> list[str]:
     """An older folder has fewer files. Pages are left out, as they only show the statements."""
-    sealed = events[-1]["data"].get("files") if events else None
+    sealed = events[-1]["data"].get("files")
     known = {*files, *(sealed if isinstance(sealed, dict) else ())}
     tables = [f"{name}.csv" for name in TABLES if name not in MAY_BE_ABSENT or f"{name}.csv" in known]
     statements = sorted(name for name in (*known, *again) if name.startswith(STATEMENTS) and name.endswith(".csv"))
@@ -133,9 +136,8 @@ def _first_difference(name: str, files: Files, again: Files) -> Difference | Non
 
 
 def _in_json(name: str, files: Files, again: Files) -> Iterator[Difference]:
-    """A later release adds keys to the summary."""
     old, new = read_json_file(files, name), read_json_file(again, name)
-    for key in (key for key in old if key not in _PROOF) if name == "summary.json" else old | new:
+    for key in (key for key in new | old if key not in _PROOF and (key in old or key not in _ADDED_LATER)):
         pair: list[Any] = [old.get(key), new.get(key)]
         is_table = all(isinstance(side, list) for side in pair)
         for number, (first, second) in enumerate(zip_longest(*pair) if is_table else [pair], 1):

@@ -33,6 +33,10 @@ def exact(figure: Decimal | None) -> str:
     return "" if figure is None else f"{figure:f}"
 
 
+def trimmed(figure: str) -> str:
+    return figure.rstrip("0").rstrip(".") if "." in figure else figure
+
+
 def to_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

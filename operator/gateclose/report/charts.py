@@ -140,7 +140,11 @@ def heatmap(rows: Mapping[str, ArrayLike], colours: Sequence[str], low: float, h
     found = {
         name: list(cells(*row)) for name, *row in zip(rows, means.tolist(), np.asarray(mixed).tolist(), strict=True)
     }
-    return Heatmap(found, len(starts), periods(count), colours, (form.format(low), form.format(high)))
+    ends = (
+        "≤ " * bool((table < low - 1e-3).any()) + form.format(low),
+        "≥ " * bool((table > high + 1e-3).any()) + form.format(high),
+    )
+    return Heatmap(found, len(starts), periods(count), colours, ends)
 
 
 def bars(values: Sequence[float]) -> tuple[float, list[tuple[float, float]]]:

@@ -79,7 +79,10 @@ def figure_rows(designs: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple
                 has_change = is_money or key == "mean_price"
                 change = relative(design[key], designs[0][key]) if has_change and design is not designs[0] else ""
                 cells.append(
-                    (format(design[key], form) if is_known else "none", "~" * (key in design["within_gaps"]) + change)
+                    (
+                        format(design[key], form) if is_known else "unknown",
+                        "~ " * (key in design["within_gaps"]) + change,
+                    )
                 )
             yield label, cells
 
@@ -107,7 +110,7 @@ def _verdict(design: dict[str, Any], first: dict[str, Any]) -> str:
         real = "real waste" if design["waste"] >= 0 else "a real saving"
         real = f"{money(abs(design['waste']))} is {real}" if design["waste"] else "nothing is wasted"
         doubt = ", though within the solvers' gaps" * ("waste" in design["within_gaps"])
-        words += f" Of the change, {money(design['transfers'])} is a transfer, and {real}{doubt}."
+        words += f" Transfers among participants come to {money(design['transfers'])}, and {real}{doubt}."
     return words
 
 
@@ -122,7 +125,8 @@ def _warnings(design: dict[str, Any], first: dict[str, Any]) -> Iterator[str]:
     if design["unproven_days"]:
         yield f"{name} has no proven bound, so a small difference may be its solver's."
     if design["violations"] != first["violations"]:
-        counts = f"{design['violations']:,.0f} limit violations, and {first['name']} {first['violations']:,.0f}"
+        counts = f"{design['violations']:,.0f} limit violation{'s' * (design['violations'] != 1)}"
+        counts += f", and {first['name']} has {first['violations']:,.0f}"
         yield f"{name} has {counts}. No cost is put on them."
     if bool(design["losses_mwh"]) != bool(first["losses_mwh"]):
         lossy, lossless = (name, first["name"])[:: 1 if design["losses_mwh"] else -1]

@@ -36,7 +36,9 @@ def study_page(
         series = {name: np.array(figures[key], dtype=float) for name, figures in daily.items()}
         series = {name: values for name, values in series.items() if np.isfinite(values).any()}
         if any(np.nan_to_num(values).any() for values in series.values()):
-            plot = charts.lines(dict(list(series.items())[:_MOST_CHARTED]), charts.labelled(dates, 4))
+            plot = charts.lines(
+                dict(list(series.items())[:_MOST_CHARTED]), charts.labelled([date[5:] for date in dates], 6)
+            )
             scale = charts.Scale(list(series.values()), from_zero=False, ticks=4)
             quartiles = {name: np.nanquantile(values, [0, 0.25, 0.5, 0.75, 1]) for name, values in series.items()}
             boxes = [(name, values[2], scale.at(values).tolist()) for name, values in quartiles.items()]
@@ -63,8 +65,8 @@ def _gains(design: dict[str, Any]) -> Iterator[tuple[str, float, bool, tuple[flo
     ranked = sorted((party for party in gain if gain[party]), key=lambda party: -abs(gain[party]))
     rows = [(party, gain[party], party in design["parties_within_gaps"]) for party in ranked[:_MOST_PARTIES]]
     rows.sort(key=lambda row: -row[1])
-    for sign, words in ((1, "gain"), (-1, "lose")):
-        if rest := [gain[party] for party in ranked[_MOST_PARTIES:] if sign * gain[party] > 0]:
-            rows.append((f"{len(rest):,} more that {words}", sum(rest), False))
     zero, spans = charts.bars([row[1] for row in rows] or [0])
     yield from ((*row, (zero, *span)) for row, span in zip(rows, spans, strict=False))
+    for sign, words in ((1, "gain"), (-1, "lose")):
+        if rest := [gain[party] for party in ranked[_MOST_PARTIES:] if sign * gain[party] > 0]:
+            yield f"{len(rest):,} more that {words}", sum(rest), False, ()

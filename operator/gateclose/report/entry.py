@@ -112,7 +112,8 @@ class _Trace:
         cost, fixed = day.offered_costs[name][0], sum(offer.commitment_costs(on))
         yield f"Its schedule costs {money(cost)} as offered, of which {money(fixed)} is for starts and no-load."
         received = ", ".join(f"{money(amount)} for {charge}" for charge, amount in earlier.items())
-        yield f"Earlier entries gave it {received or 'nothing'}."
+        profit = float(sum(earlier.values()) + self._row["amount"]) - cost
+        yield f"Earlier entries gave it {received or 'nothing'}. This brings its profit as offered to {money(profit)}."
 
     def _bids(self) -> Iterator[str]:
         row, case = self._row, self._day.case

@@ -95,7 +95,7 @@ def _tops(flows: Flows, nodes: list[Node], scale: float) -> dict[tuple[str, str]
 
 def _ribbon(edge: int, start: float, end: float, size: float) -> str:
     """From one edge of the chart to its middle."""
-    inner = 34 if edge == 0 else 66
+    inner, middle = (34, 50.3) if edge == 0 else (66, 50)
     bend = (edge + inner) / 2
-    upper = f"M{edge} {start:.1f}C{bend} {start:.1f} {bend} {end:.1f} {inner} {end:.1f}H50"
+    upper = f"M{edge} {start:.1f}C{bend} {start:.1f} {bend} {end:.1f} {inner} {end:.1f}H{middle}"
     return f"{upper}v{size:.1f}H{inner}C{bend} {end + size:.1f} {bend} {start + size:.1f} {edge} {start + size:.1f}Z"

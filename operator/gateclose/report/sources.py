@@ -42,7 +42,10 @@ class Sources:
         yield abs(mw - shed), f"{cleared}, less {figure(shed)} MW that were shed"
 
     def weights(self) -> Candidates:
-        is_demand = self._role == "demand"
+        is_demand, key = self._role == "demand", (self._name, self._row["period"])
+        for row in (row for row in self._day.rows("right_prices") if (row["right"], row["period"]) == key):
+            price = row["price"] - row["loss"]
+            yield row["mw"] * price, f"its claim: {figure(row['mw'])} MW at {figure(price, 6)} (right_prices.csv)"
         mw = (self._day.served_after(self._stage) if is_demand else self._before)[self._name]
         words = "the MWh that it was served in the {} (served.csv)" if is_demand else "its MWh in the {} (dispatch.csv)"
         if self._row["period"]:
@@ -71,6 +74,15 @@ class Sources:
             for stage in day.stages("pricing")[-1:] if self._row["charge"] == "energy" else ():
                 price = day.series("prices", "price", "bus")[bus][self._t]
                 yield price, f"that of bus {bus} (prices.csv), from {stage_cited(day, stage)}"
+            if self._role == "demand":
+                yield self._zone_price(bus), "the mean of its zone's prices (prices.csv), weighted by load"
+
+    def _zone_price(self, bus: str) -> float:
+        day, t, zone = self._day, self._t, {row.bus: row.zone for row in self._day.case.buses}
+        served, price = day.served_after(self._clearing), day.series("prices", "price", "bus")
+        inside = {row.demand: row.bus for row in day.case.demands if zone[row.bus] == zone[bus]}
+        loads = [(max(served[name][t], 0), price[at][t]) for name, at in inside.items()]
+        return sum(mw * each for mw, each in loads) / (sum(mw for mw, _ in loads) or 1)
 
     def _redispatch_offers(self) -> Candidates:
         case = self._day.case

@@ -25,7 +25,9 @@ class Stretch:
         self._awards = [row for row in day.rows("reserves") if row["unit"] == name and row["period"] in periods]
         self.figures: dict[str, Any] = {"periods": [periods[0], periods[-1]], "on": self._is_on}
         first, *more = self._why_on() if self._is_on else self._why_off()
-        self.lines = [f"{'On' if self._is_on else 'Off'} {in_periods(periods)}: {first}"]
+        final = day.series("dispatch", "on", "unit")[name]
+        label = ("On" if self._is_on else "Off") + " as cleared" * any(final[p - 1] != self._is_on for p in periods)
+        self.lines = [f"{label} {in_periods(periods)}: {first}"]
         self.lines += [f"  {line[0].upper()}{line[1:]}" for line in more]
 
     def _held_over(self, least_h: float) -> list[int]:
@@ -111,6 +113,15 @@ class Stretch:
             yield from self._what_it_missed(free) if self._price else [_NO_PRICES]
         yield from self._reserve("While off, it stands by")
 
+    def _crowded_out(self, ts: range) -> Iterator[str]:
+        offer, served = self._offer, self._day.series("served", "mw")[()]
+        t = min(ts, key=lambda t: served[t] - offer.p_min[t])
+        if offer.p_min[t] > served[t] + 1e-4:
+            load = f"all {figure(served[t])} MW served in period {t + 1}"
+            yield f"Its minimum of {figure(offer.p_min[t])} MW is more than {load}."
+        elif (first_mw := self._unit.startup_mw) is not None and first_mw < offer.p_min[ts[0]]:
+            yield f"It cannot start: its start-up limit of {figure(first_mw)} MW is below its minimum."
+
     def _what_it_missed(self, free: list[int]) -> Iterator[str]:
         assert self._price
         offer, price = self._offer, self._price
@@ -121,6 +132,7 @@ class Stretch:
         sums = f"would be worth {money(best.worth)}, and cost {money(best.cost)} with starts and no-load"
         if best.worth > best.cost + 0.005:
             yield f"a run {periods} would gain {money(best.worth - best.cost)}, ramps and reserves aside: it {sums}."
+            yield from self._crowded_out(range(best.first - 1, best.last))
             yield f"But those are the prices with it off. {self._proof()}"
             return
         asks, highest = min(offer.margin(p - 1, 0)[0] for p in free), max(price[p - 1] for p in free)

@@ -37,7 +37,9 @@ class Margins:
             add_demand(cone, cleared, balance)
             # Under `ac_opf`, storage keeps to the plan of the commitment stage.
             if not (cleared.network == "ac" and day.stages("commitment")):
-                add_storage(cone, cleared, balance, may_turn=min(prices) > cone.price_doubt)
+                buses = {store.bus for store in case.storage}
+                lowest = min((row["price"] for row in day.rows("prices") if row["bus"] in buses), default=0)
+                add_storage(cone, cleared, balance, may_turn=lowest > cone.price_doubt)
             if cleared.buys_reserves:
                 self._add_requirements(self.units)
 

@@ -35,6 +35,9 @@ def check(day: PublishedDay) -> Iterator[Finding]:
     for pricing in (stage for stage in day.stages("pricing")[-1:] if stage.rule != "highest_offer"):
         cleared, is_open = Cleared(day), pricing.rule in _OPEN_COMMITMENT
         clearing = cleared.stage
+        # With the commitment open, the outages that bind are not published.
+        if is_open and "outages" in clearing.result["enforces"]:
+            continue
         is_plain = clearing.rule in CLEARING_RULES or "optimality" in clearing.result["enforces"]
         is_promised = "optimality" in pricing.result["enforces"] or (
             is_plain and (is_open or pricing.rule == "marginal")

@@ -55,5 +55,7 @@ def check_shortages(day: PublishedDay) -> Iterator[Finding]:
 
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
-    yield AuditCheck("ledger.charges", check_charges)
+    yield AuditCheck(
+        "ledger.charges", check_charges, verifies=[("uplift", "none", "uplift"), ("surplus", "retain", "surplus")]
+    )
     yield AuditCheck("shortage.priced", check_shortages, depth="physics")

@@ -24,6 +24,7 @@ _WORDS = {
     "charge": ("storage {0} charges {mw} MW more", "storage {0} charges {mw} MW less"),
     "discharge": ("storage {0} gives {mw} MW more", "storage {0} gives {mw} MW less"),
 }
+_OWN_LIMITS = "capacity", "minimum", "start-up limit", "shut-down limit", "ramp up", "ramp down", "response time"
 Step = dict[str, Any]
 
 
@@ -31,15 +32,18 @@ def explain_marginal(day: PublishedDay, bus: str, period: int) -> Explanation:
     """The offers that would serve one more MW, the limits that bind, and the range of prices that fit the dispatch."""
     margins = Margins(Cleared(day), explaining=True)
     price, is_sound = day.series("prices", "price", "bus")[bus][period - 1], not margins.cone.gainful().any()
-    more, less = (_cheapest(margins, bus, period, mw) for mw in (1, -1))
+    moves = [_cheapest(margins, bus, period, mw) for mw in (1, -1)]
+    more, less = (None if moved is None else _steps(margins, moved) for moved in moves)
     high = None if more is None else round(sum(step["cost"] for step in more), 6) + 0.0
     low = None if less is None else 0.0 - round(sum(step["cost"] for step in less), 6)
     same = _SAME + 20 * margins.cone.price_doubt
     is_more = high is not None and (low is None or abs(high - price) <= abs(low - price) + same)
     steps, lines = more if is_more else less, []
-    if steps is not None:
+    if steps is not None and (moved := moves[not is_more]) is not None:
         lead = f"One more MW there would cost {high:,.2f}" if is_more else f"One MW less there would save {low:,.2f}"
-        lines += [f"{lead}, with every unit's status as it is:", *_listed(steps, period)]
+        lines += [f"{lead}, with every unit's status as it is:", *_listed(steps, period), *_held_by(margins, moved)]
+    if (penalty := margins.cleared.shortage_price) is not None and (high is None or high > penalty + same):
+        lines.append(f"One more MW of fixed demand there would go unserved, at the shortage price of {penalty:,.2f}.")
     limits = contributions(margins, bus, period)
     lines += _say_limits(margins, limits, bus, period)
     if margins.is_blind or not margins.cleared.awards_are_known:
@@ -87,7 +91,7 @@ def explain_open(day: PublishedDay, bus: str, period: int) -> Explanation:
     return Explanation([*lines, *_say_limits(margins, limits, bus, period)], {"marginal": setters, "limits": limits})
 
 
-def _cheapest(margins: Margins, bus: str, period: int, mw: int) -> list[Step] | None:
+def _cheapest(margins: Margins, bus: str, period: int, mw: int) -> Floats | None:
     """A little friction keeps rounding from making a move look free."""
     cone = margins.cone
     target, (_, friction) = np.zeros(len(cone.price)), cone.earnings()
@@ -95,25 +99,26 @@ def _cheapest(margins: Margins, bus: str, period: int, mw: int) -> list[Step] | 
         friction = friction * cone.of_kind(*_WORDS)
     target[margins.grid.balance[margins.grid.buses.index(bus), period - 1]] = -mw
     move = cone.cheapest(cone.next_price + friction, friction - cone.last_price, np.ones(len(target), bool), target)
-    return (
-        None if move is None else sorted(_steps(margins, move.mw), key=lambda step: (-abs(step["cost"]), -step["mw"]))
-    )
+    return None if move is None else move.mw
 
 
-def _steps(margins: Margins, moved: Floats) -> Iterator[Step]:
-    cone = margins.cone
+def _steps(margins: Margins, moved: Floats) -> list[Step]:
+    cone, steps = margins.cone, list[Step]()
     for number in np.flatnonzero(cone.of_kind(*_WORDS) & (abs(moved) > 1e-7)).tolist():
         (kind, name, period), mw = cone.variable(number), float(moved[number])
         price = float((cone.next_price if mw > 0 else cone.last_price)[number])
-        names = list(name) if isinstance(name, tuple) else name
-        yield {
-            "kind": kind,
-            "name": names,
-            "period": period,
-            "mw": round(mw, 6),
-            "price": round(price, 6),
-            "cost": mw * price + 0.0,
-        }
+        where = {"kind": kind, "name": list(name) if isinstance(name, tuple) else name, "period": period}
+        steps.append(where | {"mw": round(mw, 6), "price": round(price, 6), "cost": mw * price + 0.0})
+    return sorted(steps, key=lambda step: (-abs(step["cost"]), -step["mw"]))
+
+
+def _held_by(margins: Margins, moved: Floats) -> Iterator[str]:
+    """The units' own limits that the move runs along."""
+    cone, (row, variable, _) = margins.cone, margins.cone.terms
+    is_touched = np.bincount(row, abs(moved[variable]), len(cone.price)) > 1e-7
+    tight = np.flatnonzero(cone.of_kind(*_OWN_LIMITS, rows=True) & is_touched & (cone.sums(moved) > -1e-7))
+    if limits := [f"{name}'s {kind} in period {t}" for kind, name, t in map(cone.row, tight[:_MOST_LISTED].tolist())]:
+        yield f"  as it is held by {', '.join(limits)}{' and more' * (len(tight) > _MOST_LISTED)}"
 
 
 def _listed(steps: list[Step], period: int) -> Iterator[str]:

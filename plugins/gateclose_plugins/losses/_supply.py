@@ -10,7 +10,7 @@ import numpy as np
 
 from gateclose import ClearingError
 from gateclose.plugin import LIMITS, Correction, Day, Dispatch, Floats, Posting, Transaction, total
-from gateclose.toolkit import InfeasibleError, ac_power_flow, rough_losses
+from gateclose.toolkit import InfeasibleError, ac_power_flow, find_islands, rough_losses
 from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, move, moving_problem
 from gateclose_plugins._notices import NO_RESISTANCE, ac_assumptions
 
@@ -27,7 +27,8 @@ _FIRST_GUESS = 0.75
 
 def buy_losses(day: Day, options: CorrectionOptions, levy_for: Callable[[Dispatch], Levy]) -> Correction:
     """`levy_for` is given the schedule with the losses supplied."""
-    if not day.arrays.lines.r.any():
+    is_balanced = "islands" in day.enforced or len(find_islands(day.arrays).reference_bus) == 1
+    if is_balanced and not day.arrays.lines.r.any():
         return Correction(dispatch=day.dispatch, notices=[NO_RESISTANCE])
     moved = _supply_losses(day, options)
     bill, price, levy, transactions = Bill(day, moved, "losses"), _loss_price(day, moved), levy_for(moved), []

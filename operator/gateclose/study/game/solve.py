@@ -87,7 +87,7 @@ def solve_game(
 
 
 def _over_draws(solved: Callable[[Case], GameResult], case: Case, draws: Draws, count: int) -> dict[str, Any]:
-    each = []
+    each: list[dict[str, Any]] = []
     for number in range(1, count + 1):
         varied, terms = drawing.drawn(case, draws, number)
         try:

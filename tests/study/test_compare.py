@@ -1,0 +1,91 @@
+import csv
+
+import pytest
+
+import gateclose
+from support.markets import market, triangle, unit
+
+EXACT = {"clearing.gap": 0}
+
+
+def three_units():
+    """At least cost, `peak` gives the last 10 MW at 100. At least payment, `mid` does, at 30 and a start of 2,000."""
+    return market([unit("base", 90, 10), unit("mid", 50, 30, startup_cost=2000), unit("peak", 50, 100)], 100)
+
+
+def test_transfers_are_shown_apart_from_waste():
+    """The load saves 5,000. `base` loses 90 x 70, of which the 1,300 of extra cost goes to nobody."""
+    summary = gateclose.compare(three_units(), ["nodal", "nodal-payment"], overrides=EXACT).summary
+    first, second = summary["designs"]
+    assert [(one["net_consumer_payment"], one["production_cost"]) for one in (first, second)] == [
+        (10000, 1900),
+        (5000, 3200),
+    ]
+    assert second["gain"] == {"base": -6300, "load": 5000, "mid": 0, "peak": 0}
+    assert (second["transfers"], second["waste"], summary["warnings"]) == (5000, 1300, [])
+    assert summary["differences"] == {
+        "clearing.rule": {"nodal": "bid_cost", "nodal-payment": "payment_cost"},
+        "uplift.rule": {"nodal": "make_whole", "nodal-payment": "startup"},
+    }
+
+
+def test_a_saving_that_overloads_a_line_is_warned_of():
+    summary = gateclose.compare(triangle(), ["nodal", "uniform"]).summary
+    assert [summary["designs"][1][key] for key in ("waste", "violations", "overload_mw")] == [-1200, 1, 20]
+    assert "uniform has 1 limit violation" in summary["warnings"][0]
+
+
+def test_demand_that_is_priced_out_or_cut_off_counts_as_waste():
+    """A cap of 35 rejects the mill's bid, so 20 MWh worth 40 that cost 10 are not traded."""
+    case = market(
+        [unit("A", 100, 10)], 50, demands=[{"demand": "mill", "mw": 20, "price": 40, "submitted_at": "D-1 09:00"}]
+    )
+    _, capped = gateclose.compare(case, ["nodal", "nodal+bidding.price_cap=35"]).summary["designs"]
+    assert (capped["name"], capped["waste"], capped["gain"]["mill"]) == ("nodal+bidding.price_cap=35", 600, -600)
+    case = market([unit("A", 40, 10), unit("B", 99, 90)], 50)
+    designs = {"free": "nodal", "capped": {"extends": "nodal", "bidding": {"price_cap": 50}}}
+    _, short = gateclose.compare(case, designs, overrides={"clearing.shortage_price": 500}).summary["designs"]
+    assert (short["shortage_mwh"], short["waste"]) == (10, 10 * (500 - 90))
+
+
+def test_a_difference_within_the_solvers_gaps_is_marked():
+    summary = gateclose.compare(
+        "rts24", ["nodal", "nodal+clearing.loss_margin=0.05"], overrides={"clearing.gap": 0.02}
+    ).summary
+    first, second = summary["designs"]
+    assert 0 < abs(second["production_cost"] - first["production_cost"]) < first["gap_amount"] + second["gap_amount"]
+    assert {"production_cost", "waste"} <= set(second["within_gaps"])
+    assert "solvers' gaps" in summary["warnings"][0]
+
+
+def test_the_folder_has_the_tables_the_page_and_runs_that_pass_their_audit(tmp_path):
+    case = market([unit("=A", 100, 10), unit("B", 100, 30, p_min=50)], 120)
+    result = gateclose.compare(case, ["nodal", "uniform"], out=tmp_path / "out")
+    with (tmp_path / "out/participants.csv").open(newline="") as file:
+        rows = [(row["party"], float(row["gain"])) for row in csv.DictReader(file) if row["design"] == "uniform"]
+    assert rows == [("'=A", 1400), ("B", 0), ("load", -1400)]
+    assert list(result.designs.mean_price) == [10, 30]
+    stored = gateclose.open_run(tmp_path / "out/runs/uniform")
+    assert stored.audit(final_hash=gateclose.run(case, "uniform").final_hash).passed
+    assert stored.replay().identical
+
+
+def test_a_later_design_that_cannot_clear_is_listed_and_the_first_is_an_error():
+    short = triangle(limit=10)
+    (failed,) = gateclose.compare(short, ["uniform", "nodal"]).summary["failed"]
+    assert (failed["design"], "short" in failed["error"]) == ("nodal", True)
+    with pytest.raises(gateclose.ClearingError, match="under nodal"):
+        gateclose.compare(short, ["nodal", "uniform"])
+
+
+@pytest.mark.parametrize(
+    ("schedules", "message"),
+    [
+        (["nodal"], "at least two"),
+        (["nodal", "nodal"], "two designs are named"),
+        (["nodal", "pool+clearing.gapp=1"], "gapp"),
+    ],
+)
+def test_bad_designs_are_refused(schedules, message):
+    with pytest.raises(gateclose.InputError, match=message):
+        gateclose.compare(triangle(), schedules)
