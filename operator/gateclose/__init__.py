@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gateclose._errors import ClearingError, GatecloseError, InputError, InputProblem, PluginError
 
 if TYPE_CHECKING:
-    from gateclose._api import AuditReport, Case, Explanation, ReplayReport, Run, load_case, open_run, run
+    from gateclose._api import AuditReport, Case, Explanation, ReplayReport, Run, load_case, open_run, run, save_case
     from gateclose.study.bid.solve import BidResult, best_bids
     from gateclose.study.compare import Comparison, compare
     from gateclose.study.days.run import StudyResult, run_study
@@ -38,6 +38,7 @@ __all__ = [
     "open_run",
     "run",
     "run_study",
+    "save_case",
     "solve_game",
 ]
 _HOMES = {

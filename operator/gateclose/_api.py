@@ -18,7 +18,9 @@ from gateclose.case.case import Case
 from gateclose.market import loading
 from gateclose.market.mechanisms import Depth
 from gateclose.market.registry import Registry
+from gateclose.market.trial import as_plugins
 from gateclose.record import folder, reading
+from gateclose.record.containers import write_case
 from gateclose.record.layout import TABLES
 from gateclose.record.publish import publish
 from gateclose.record.replay import ReplayReport, replay
@@ -34,7 +36,7 @@ from gateclose.timeline.timeline import Timeline
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["AuditReport", "Case", "Explanation", "ReplayReport", "Run", "load_case", "open_run", "run"]
+__all__ = ["AuditReport", "Case", "Explanation", "ReplayReport", "Run", "load_case", "open_run", "run", "save_case"]
 
 
 def run(
@@ -50,12 +52,12 @@ def run(
 
     `case` is a path, an embedded case's name, a Case, or a dict in the JSON container's shape. `schedule` is a shipped
     schedule's name, a path, or a dict in the TOML file's shape; `overrides` sets keys such as "clearing.gap".
-    The run folder is written only if `out` is given. `plugins` are modules or objects with hooks, used beside the
-    installed ones.
+    The run folder is written only if `out` is given. `plugins` are modules or objects with hooks, or paths of .py
+    files, used beside the installed ones.
     """
     if out is not None:
         folder.check_free(Path(out))
-    plugins = tuple(plugins)
+    plugins = as_plugins(plugins)
     registry = Registry(plugins)
     resolved = resolve(read_layers(schedule, overrides or {}), registry)
     timeline = Timeline(loading.load_case(case, loading.as_date(date), registry), resolved, registry)
@@ -74,9 +76,15 @@ def load_case(
     return loading.load_case(case, loading.as_date(date), Registry(plugins))
 
 
+def save_case(case: str | Path | Mapping[str, Any] | Case, path: str | Path) -> Path:
+    """Write a case as a new .json or .xlsx file, or else as a folder of CSV."""
+    write_case(loading.load_case(case, None, Registry()), Path(path))
+    return Path(path)
+
+
 def open_run(path: str | Path, *, plugins: Iterable[object] = ()) -> Run:
     """Open a run folder."""
-    return Run(folder.read_folder(Path(path)), Path(path), tuple(plugins))
+    return Run(folder.read_folder(Path(path)), Path(path), as_plugins(plugins))
 
 
 class Run:

@@ -9,8 +9,9 @@ from gateclose.audit.findings import Finding
 from gateclose.audit.published import Due, PlayedStage, PublishedDay
 from gateclose.case.bids import Submission
 from gateclose.case.case import by_period
+from gateclose.case.columns import COLUMNS
 from gateclose.case.draft import CaseData
-from gateclose.case.files import read_json, read_text
+from gateclose.case.files import read_bytes, read_json, read_text
 from gateclose.case.rows import Offer, Product
 from gateclose.market.batch import Batch, Profiles
 from gateclose.market.day import Day, Event
@@ -39,6 +40,7 @@ from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, O
 from gateclose.report.explanation import Explanation
 
 __all__ = [
+    "COLUMNS",
     "LIMITS",
     "SURPLUS",
     "AcState",
@@ -95,6 +97,7 @@ __all__ = [
     "cents",
     "hookimpl",
     "priced",
+    "read_bytes",
     "read_json",
     "read_text",
     "shared",

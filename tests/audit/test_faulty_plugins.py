@@ -11,9 +11,9 @@ import pytest
 import gateclose
 from gateclose import plugin as api
 from gateclose import toolkit
+from gateclose.testing._days import random_lossy_day
 from gateclose.timeline.window import BidWindow
 from support.markets import market, offering, triangle, unit
-from support.random_days import random_lossy_day
 
 
 def faults(run):

@@ -3,9 +3,9 @@ import random
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_lossy_day
 from support.forgery import as_run, resealed, rows_of, with_cell_changed, with_rows
 from support.markets import triangle
-from support.random_days import random_lossy_day
 
 DESIGNS = [("pool", {}), ("zonal", {}), ("ac-opf", {}), ("nodal", {"clearing.contingencies": "n-1"})]
 

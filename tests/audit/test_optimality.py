@@ -8,9 +8,9 @@ import pytest
 import gateclose
 from gateclose import plugin as api
 from gateclose import toolkit
+from gateclose.testing._days import random_lossy_day
 from gateclose_plugins.pricing import marginal
 from support.markets import grid, market, offering, triangle, unit
-from support.random_days import random_lossy_day
 
 
 @pytest.fixture

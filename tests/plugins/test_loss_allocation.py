@@ -5,8 +5,8 @@ from cmath import rect
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_lossy_day
 from support.markets import column, market, paid, play, said, unit
-from support.random_days import random_lossy_day
 from support.two_port import R, X, cost_of_delivery, held_grid, lost, received, sent
 
 FIRST, SECOND, PRICE = 0.08, 0.05, 20

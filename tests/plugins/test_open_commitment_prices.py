@@ -1,9 +1,9 @@
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_day
 from support.hull import HullDay
 from support.markets import column, market, near, paid, play, triangle, unit
-from support.random_days import random_day
 
 
 def hull(case, **pricing):

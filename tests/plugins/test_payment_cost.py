@@ -3,10 +3,10 @@ import math
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_day
 from gateclose_plugins.clearing._payment import nodal
 from support.least_payment import CAP, FLOOR, least_payment, random_auction
 from support.markets import column, grid, market, near, play, said, unit
-from support.random_days import random_day
 
 BOX = {"price_floor": FLOOR, "price_cap": CAP}
 

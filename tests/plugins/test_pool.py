@@ -3,8 +3,8 @@ import math
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_day
 from support.markets import column, grid, market, near, paid, play, said, triangle, unit
-from support.random_days import random_day
 
 
 def test_the_price_is_the_dearest_accepted_offer_even_at_a_minimum():

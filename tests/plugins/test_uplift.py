@@ -3,8 +3,8 @@
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_day, random_lossy_day
 from support.markets import market, paid, play, said, unit
-from support.random_days import random_day, random_lossy_day
 
 
 def lumpy():

@@ -1,8 +1,8 @@
 import pytest
 
 import gateclose
+from gateclose.testing._days import random_zonal_day
 from support.markets import column, grid, market, near, paid, play, said, triangle, unit
-from support.random_days import random_zonal_day
 
 
 def zoned(case, zones):

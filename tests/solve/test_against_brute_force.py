@@ -5,9 +5,9 @@ import pytest
 
 import gateclose
 from gateclose.solve import attempt
+from gateclose.testing._days import random_day, random_secure_day
 from support.markets import column
 from support.oracle import PlainDay
-from support.random_days import random_day, random_secure_day
 
 
 def cleared(case, **options):

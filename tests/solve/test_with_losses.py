@@ -9,9 +9,9 @@ import gateclose
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.model.build import Model
 from gateclose.solve.nlp import Nlp
+from gateclose.testing._days import random_lossy_day
 from gateclose.toolkit import Problem, solve
 from support.markets import play
-from support.random_days import random_lossy_day
 
 NETWORKS = "ac", "lossy_dc"
 SHORTAGES = {"shortage_price": 900, "reserve_shortage_price": {"default": 300}}

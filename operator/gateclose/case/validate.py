@@ -17,6 +17,7 @@ from gateclose.case.references import check_references
 from gateclose.case.revisions import set_aside
 from gateclose.case.values import check_values
 
+_MOST_SIZE = 50_000_000
 _OWNED = {"units": "unit", "demands": "demand", "storage": "storage"}
 
 
@@ -45,6 +46,9 @@ def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
         attempts = ((number, draft.parse(kind, cells, table, number)) for number, cells in draft.cells[table])
         draft.parsed[table] = [(number, row) for number, row in attempts if row is not None]
     settings = _settings(draft, data.tables.get("settings") or {})
+    resources = sum(len(draft.parsed[table]) for table in ("buses", "lines", "links", "units", "storage"))
+    if (size := (resources + len(draft.names("demands", "demand"))) * (settings.periods or 1)) > _MOST_SIZE:
+        raise InputError(f"its resources times its periods come to {size:,}, and the limit is {_MOST_SIZE:,}", source)
     check_references(draft, settings)
     check_values(draft, settings)
     check_standing_bids(draft, settings)

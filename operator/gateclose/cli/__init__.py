@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gateclose._errors import GatecloseError
-from gateclose.cli import audit, bid, check, compare, explain, game, replay, rules, run, study
+from gateclose.cli import audit, bid, check, compare, convert, explain, game, new_plugin, replay, rules, run, study
 from gateclose.cli.output import fail
 
 _INTERRUPTED = 130
@@ -28,6 +28,7 @@ app = typer.Typer(
 for command in (
     run.run,
     check.check,
+    convert.convert,
     audit.audit,
     replay.replay,
     explain.explain,
@@ -36,6 +37,7 @@ for command in (
     game.game,
     bid.bid,
     rules.rules,
+    new_plugin.new_plugin,
 ):
     app.command()(command)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateclose.cli.output import JsonOption, RunArgument, mode, say, say_columns, say_json
+from gateclose.cli.output import JsonOption, PluginsOption, RunArgument, mode, say, say_columns, say_json
 
 if TYPE_CHECKING:
     from gateclose.audit.findings import AuditReport
@@ -28,13 +28,14 @@ def audit(
         str | None, typer.Option("--hash", metavar="HASH", help="The final hash that was kept from the run.")
     ] = None,
     depth: Annotated[Depth, typer.Option(help="Stop after this depth.")] = Depth.ECONOMICS,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Check a run folder, from that folder alone. Exits 1 on a fault."""
     mode.as_json = as_json
     from gateclose._api import open_run
 
-    report = open_run(run).audit(depth=depth.value, final_hash=final_hash)
+    report = open_run(run, plugins=plugins or ()).audit(depth=depth.value, final_hash=final_hash)
     if as_json:
         say_json(report.to_dict())
     else:

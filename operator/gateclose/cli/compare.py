@@ -16,6 +16,7 @@ from gateclose.cli.output import (
     DateOption,
     JsonOption,
     OverridesOption,
+    PluginsOption,
     QuietOption,
     WorkersOption,
     mode,
@@ -34,6 +35,7 @@ def compare(
     date: DateOption = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default, a new folder in runs/.")] = None,
     workers: WorkersOption = None,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
     quiet: QuietOption = False,
 ) -> None:
@@ -48,7 +50,9 @@ def compare(
     keys = dict(map(parse_override, overrides or []))
     check_free(out or Path("runs", ".new"))
     with contextlib.redirect_stdout(sys.stderr), narrated(quiet, False, "comparing"):
-        result = compare_designs(case, schedules, overrides=keys, date=date, workers=workers or cores())
+        result = compare_designs(
+            case, schedules, overrides=keys, date=date, workers=workers or cores(), plugins=plugins or ()
+        )
     path, summary = result.save(out), result.summary
     if as_json:
         say_json(summary)

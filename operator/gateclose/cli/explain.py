@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gateclose._errors import InputError
-from gateclose.cli.output import JsonOption, RunArgument, mode, say, say_json
+from gateclose.cli.output import JsonOption, PluginsOption, RunArgument, mode, say, say_json
 
 _QUESTIONS = """ask one of these:
   --bus BUS --period T          why is this price what it is?
@@ -22,6 +22,7 @@ def explain(
     period: Annotated[int | None, typer.Option(metavar="T", help="The period, counted from 1.")] = None,
     entry: Annotated[int | None, typer.Option(metavar="N", help="Trace this entry of the ledger.")] = None,
     party: Annotated[str | None, typer.Option(metavar="NAME", help="Trace this owner's or resource's rows.")] = None,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Say why a price, a unit's schedule or a ledger entry is what it is."""
@@ -30,11 +31,11 @@ def explain(
 
     match bus, unit, period, entry, party:
         case str(), None, int(), None, None:
-            answer = open_run(run).explain_price(bus, period)
+            answer = open_run(run, plugins=plugins or ()).explain_price(bus, period)
         case None, str(), _, None, None:
-            answer = open_run(run).explain_unit(unit, period)
+            answer = open_run(run, plugins=plugins or ()).explain_unit(unit, period)
         case None, None, None, int(), _:
-            answer = open_run(run).explain_entry(entry, party)
+            answer = open_run(run, plugins=plugins or ()).explain_entry(entry, party)
         case _:
             raise InputError(_QUESTIONS)
     if as_json:

@@ -13,6 +13,7 @@ import typer
 from gateclose.cli.output import (
     JsonOption,
     OverridesOption,
+    PluginsOption,
     QuietOption,
     ScheduleOption,
     SchedulerOption,
@@ -46,6 +47,7 @@ def game(
     ] = None,
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
     quiet: QuietOption = False,
 ) -> None:
@@ -69,6 +71,7 @@ def game(
             max_profiles=max_profiles,
             scheduler=scheduler,
             workers=workers,
+            plugins=plugins or (),
         )
     if out:
         result.save(out)

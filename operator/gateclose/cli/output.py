@@ -23,6 +23,9 @@ OverridesOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in clearing.gap=0.01.")
 ]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Do not show progress.")]
+PluginsOption = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Also load the plugin in this file.")
+]
 WorkersOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="How many processes to start here.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 JsonOption = Annotated[

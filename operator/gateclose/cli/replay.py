@@ -8,17 +8,19 @@ import sys
 import typer
 
 from gateclose._errors import first_few
-from gateclose.cli.output import JsonOption, QuietOption, RunArgument, mode, say, say_json
+from gateclose.cli.output import JsonOption, PluginsOption, QuietOption, RunArgument, mode, say, say_json
 
 
-def replay(run: RunArgument, as_json: JsonOption = False, quiet: QuietOption = False) -> None:
+def replay(
+    run: RunArgument, plugins: PluginsOption = None, as_json: JsonOption = False, quiet: QuietOption = False
+) -> None:
     """Run a folder's day again, and say whether every table is the same. Exits 1 if not."""
     mode.as_json = as_json
     from gateclose._api import open_run
     from gateclose.cli.progress import narrated
 
     with contextlib.redirect_stdout(sys.stderr), narrated(quiet, False, "replaying"):
-        report = open_run(run).replay()
+        report = open_run(run, plugins=plugins or ()).replay()
     if as_json:
         say_json(report.to_dict())
         raise typer.Exit(0 if report.identical else 1)

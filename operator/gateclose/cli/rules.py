@@ -8,30 +8,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gateclose._errors import InputError, suggest
-from gateclose.cli.output import JsonOption, mode, say, say_columns, say_json
+from gateclose.cli.output import JsonOption, PluginsOption, mode, say, say_columns, say_json
 
 if TYPE_CHECKING:
     from gateclose.market.registry import Installed
-
-_KINDS = (
-    "reader bidding strategy clearing substitution pricing reserves redispatch losses settlement uplift surplus stage"
-    " audit explainer"
-)
 
 
 def rules(
     name: Annotated[
         str | None, typer.Argument(metavar="[NAME]", help="A mechanism, or a kind such as pricing.")
     ] = None,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List the installed mechanisms, or one's parameters and provider."""
     mode.as_json = as_json
-    from gateclose.market.registry import Registry
+    from gateclose.market.registry import KINDS, Registry
     from gateclose.timeline.schedule_files import read_layers, shipped
 
-    registry = Registry()
-    every = [found for kind in _KINDS.split() for found in registry.installed[kind].values()]
+    registry = Registry(plugins or ())
+    every = [found for kind in KINDS for found in registry.installed[kind].values()]
     chosen = [_describe(found) for found in every if name in (None, found.name, found.kind)]
     chosen += [_describe(found) for found in every if (name, found.kind) == ("commitment", "clearing")]
     if name and not chosen:

@@ -15,6 +15,7 @@ from gateclose.cli.output import (
     DateOption,
     JsonOption,
     OverridesOption,
+    PluginsOption,
     ScheduleOption,
     mode,
     say,
@@ -31,6 +32,7 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder. By default, a new one in runs/.")
     ] = None,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Do not show the timeline.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log as JSON lines, and show tracebacks.")] = False,
@@ -49,7 +51,7 @@ def run(
     try:
         # Whatever a plugin prints must not spoil the JSON.
         with contextlib.redirect_stdout(sys.stderr), narrated(quiet, verbose) as narrator:
-            result = _api.run(case, schedule, overrides=keys, date=date, out=out, plugins=[narrator])
+            result = _api.run(case, schedule, overrides=keys, date=date, out=out, plugins=[*(plugins or ()), narrator])
         path = result.path or result.save()
     except KeyboardInterrupt:
         say_aside("Interrupted. Nothing is left half written.")

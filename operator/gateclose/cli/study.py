@@ -10,7 +10,17 @@ from typing import Annotated
 import typer
 
 from gateclose.cli.designs import say_designs
-from gateclose.cli.output import JsonOption, QuietOption, SchedulerOption, WorkersOption, mode, say, say_aside, say_json
+from gateclose.cli.output import (
+    JsonOption,
+    PluginsOption,
+    QuietOption,
+    SchedulerOption,
+    WorkersOption,
+    mode,
+    say,
+    say_aside,
+    say_json,
+)
 
 
 def study(
@@ -18,6 +28,7 @@ def study(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or the study's own to go on with it.")],
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
+    plugins: PluginsOption = None,
     as_json: JsonOption = False,
     quiet: QuietOption = False,
 ) -> None:
@@ -29,7 +40,7 @@ def study(
 
     try:
         with contextlib.redirect_stdout(sys.stderr), narrated(quiet, False, "study"):
-            summary = run_study(file, out, scheduler=scheduler, workers=workers).summary
+            summary = run_study(file, out, scheduler=scheduler, workers=workers, plugins=plugins or ()).summary
     except KeyboardInterrupt:
         say_aside("Interrupted. The finished runs are kept, and the same command goes on from them.")
         raise

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 import sys
+import traceback
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,7 +23,13 @@ from gateclose.case.case import Case
 from gateclose.market import hooks
 from gateclose.market.day import Day, Event
 from gateclose.market.mechanisms import Options, SettlementMethod
+from gateclose.market.read_only import read_only
+from gateclose.market.trial import PluginFile, as_plugins, loaded
 
+KINDS = (
+    "reader", "bidding", "strategy", "clearing", "substitution", "pricing", "reserves", "redispatch", "losses",
+    "settlement", "uplift", "surplus", "stage", "audit", "explainer",
+)  # fmt: skip
 _DISABLE = "GATECLOSE_DISABLE"
 
 
@@ -31,6 +38,7 @@ class Provider:
     plugin: str
     package: str | None = None
     version: str | None = None
+    is_installed: bool = True
 
     def __str__(self) -> str:
         return f"{self.package} {self.version}" if self.package else self.plugin
@@ -68,8 +76,18 @@ def blame(culprit: object) -> Iterator[None]:
         raise PluginError(f"{culprit} failed: {error}") from error
     except GatecloseError:
         raise
-    except Exception as error:
-        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{_where(error)}") from error
+
+
+def _where(error: BaseException) -> str:
+    """The last line that ran in the first file that gateclose called."""
+    ours, frames = Path(__file__).parents[1], traceback.extract_tb(error.__traceback__)
+    theirs = [
+        frame for frame in frames if ours not in Path(frame.filename).parents and "contextlib" not in frame.filename
+    ]
+    own = [frame for frame in theirs if frame.filename == theirs[0].filename]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
 
 
 class _Manager(pluggy.PluginManager):
@@ -101,8 +119,13 @@ class Registry:
         self._providers: dict[str, Provider] = {}
         self.installed: dict[str, dict[str, Installed]] = defaultdict(dict)
         self._load_entry_points()
-        for plugin in plugins:
-            self._register(plugin, Provider(getattr(plugin, "__name__", type(plugin).__name__)))
+        for plugin in as_plugins(plugins):
+            if isinstance(plugin, PluginFile):
+                with blame(f"loading the plugin {plugin.path}"):
+                    module = loaded(plugin)
+                self._register(module, Provider(plugin.name, plugin.name, plugin.version, is_installed=False))
+            else:
+                self._register(plugin, Provider(getattr(plugin, "__name__", type(plugin).__name__), is_installed=False))
         for hook, kind in hooks.OFFERS.items():
             for implementation in getattr(self._manager.hook, hook).get_hookimpls():
                 self._collect(implementation, kind)
@@ -135,7 +158,7 @@ class Registry:
                         first & second and not (first <= second or second <= first)
                     ):
                         raise PluginError(f"what counts towards {one!r} and {other!r} must be nested or separate")
-        return {name: tuple(sorted(products)) for name, products in counts.items()}
+        return read_only({name: tuple(sorted(products)) for name, products in counts.items()})
 
     def _load_entry_points(self) -> None:
         disabled = {name.strip() for name in os.environ.get(_DISABLE, "").split(",")} - {""}

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
 from gateclose._errors import InputError, PluginError
-from gateclose.study.job import Needs
+from gateclose.study.job import Needs, packed, unpack_and_call
 
 Key = TypeVar("Key")
 _CONNECT_S, _LOOK_AGAIN_S = 10, 2
@@ -42,7 +42,7 @@ class Cluster(Generic[Key]):
 
     def submit(self, key: Key, function: Callable[[Any], Any], argument: Any) -> None:
         self._client = self._client or self._connect()
-        self._running[future := self._client.submit(function, argument, pure=False)] = key
+        self._running[future := self._client.submit(unpack_and_call, packed(function, argument), pure=False)] = key
         future.add_done_callback(lambda _: self._changed.set())
 
     def clear(self) -> None:

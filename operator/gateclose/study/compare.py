@@ -18,6 +18,7 @@ from gateclose._errors import ClearingError, InputError, PluginError, suggest
 from gateclose.case.case import Case
 from gateclose.market import loading
 from gateclose.market.registry import Registry
+from gateclose.market.trial import as_plugins
 from gateclose.record import folder
 from gateclose.report.comparison import compared
 from gateclose.report.comparison_pages import comparison_page
@@ -25,7 +26,7 @@ from gateclose.report.outcome import Outcome
 from gateclose.study import tables
 from gateclose.study.designs import designs_of, differences, schedule_of
 from gateclose.study.files import FORMAT, Source
-from gateclose.study.job import Job, Played, Rules, play
+from gateclose.study.job import Job, Played, Rules, packed, play, unpack_and_call
 from gateclose.study.progress import Tally
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def compare(
         raise InputError("a comparison needs at least two schedules")
     if out is not None:
         folder.check_free(Path(out))
-    registry = Registry(plugins := tuple(plugins))
+    registry = Registry(plugins := as_plugins(plugins))
     sources = schedules.values() if isinstance(schedules, Mapping) else schedules
     named = [schedule_of(source, overrides or {}, registry) for source in sources]
     if isinstance(schedules, Mapping):
@@ -135,7 +136,7 @@ def _play_all(jobs: list[Job], workers: int) -> Iterator[Played]:
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(min(workers, len(jobs)), multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
-            futures = [pool.submit(play, job) for job in jobs]
+            futures = [pool.submit(unpack_and_call, packed(play, job)) for job in jobs]
             for _ in as_completed(futures):
                 tally.add()
             found = [future.result() for future in futures]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import json
+import pickle
 import threading
-from collections.abc import Mapping
+import zlib
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -17,6 +19,7 @@ from gateclose.case.draft import CaseData
 from gateclose.case.validate import validate
 from gateclose.market.day import Day
 from gateclose.market.registry import Registry
+from gateclose.market.trial import PluginFile
 from gateclose.record.publish import publish
 from gateclose.record.reading import read_json_file
 from gateclose.report.day_page import with_report
@@ -48,7 +51,7 @@ class Rules:
             step.keys.get("substitution") for step in schedule.steps if isinstance(step.keys.get("substitution"), str)
         }
         used += [found for name, found in registry.installed["substitution"].items() if name in named]
-        needs = {f"{found.kind} {found.name}": str(found.provider) for found in used if found.provider.package}
+        needs = {f"{found.kind} {found.name}": str(found.provider) for found in used if found.provider.is_installed}
         return Rules(schedule.name, schedule.to_dict(), needs, plugins)
 
     def loaded(self) -> tuple[Schedule, Registry]:
@@ -80,6 +83,7 @@ class Job:
     @property
     def fingerprint(self) -> str:
         inputs = [self.case, self.notes, self.rules.name, self.rules.tables, self.rules.needs]
+        inputs += [plugin.version for plugin in self.rules.plugins if isinstance(plugin, PluginFile)]
         return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
@@ -95,6 +99,21 @@ class Played:
     state: dict[str, Any] | None = None
     error: str | None = None
     exit_status: int = 0
+
+
+def packed(function: Callable[[Any], Any], argument: Any) -> bytes:
+    """Dask would walk through a case's every row, and keep it long after its task. Bytes cost it nothing."""
+    import cloudpickle
+
+    try:
+        return zlib.compress(cloudpickle.dumps((function, argument)), 1)
+    except (TypeError, pickle.PicklingError) as error:
+        raise PluginError(f"a plugin cannot be sent to a worker ({error}); give it as a .py file") from None
+
+
+def unpack_and_call(task: bytes) -> Any:
+    function, argument = pickle.loads(zlib.decompress(task))
+    return function(argument)
 
 
 def mean_prices(day: Day) -> Floats:

@@ -22,6 +22,7 @@ from gateclose.market.day import Adjustment, Day, Event
 from gateclose.market.ledger import Entry
 from gateclose.market.mechanisms import Limit
 from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
+from gateclose.market.read_only import read_only
 from gateclose.market.registry import Registry, blame
 from gateclose.timeline import reports
 from gateclose.timeline.breaches import breaches
@@ -50,7 +51,7 @@ class Timeline:
             step.stage for step in schedule.steps if step.installed.kind != "stage" or step.stage not in USUAL_TIMES
         )
         rules = {step.stage: step.installed.name for step in schedule.steps}
-        self.day = Day(arrays=CaseArrays(case), stages=stages, rules=rules, _substitute=registry.substitute)
+        self.day = Day(arrays=CaseArrays(case), stages=stages, rules=read_only(rules), _substitute=registry.substitute)
         self._window = BidWindow(case, schedule)
         self._queue: list[tuple[dt.timedelta, _Turn, int, Callable[[], None]]] = []
         self._order = itertools.count()
@@ -79,7 +80,7 @@ class Timeline:
             happen()
 
     def record(self, kind: str, message: str, data: Mapping[str, Any] | None = None) -> None:
-        event = Event(self.case._clock.label(self._now), kind, message, data or {})
+        event = Event(self.case._clock.label(self._now), kind, message, read_only(data or {}))
         self.journal.write(event, self.case._clock.iso(self._now))
         self.day = replace(self.day, events=(*self.day.events, event))
         log(logging.INFO, kind, time=event.time, text=message)
@@ -130,7 +131,7 @@ class Timeline:
         self.record("stage_started", f"{step.name} by {installed.name}", identity | provider | {"options": step.keys})
         before = self.day
         try:
-            with blame(installed):
+            with blame(f"{installed}, in the event {step.name} at {step.at},"):
                 outcome = mechanism.apply(before, step.options)
                 check_outcome(outcome, mechanism.returns, before)
                 enforces = mechanism.enforces(step.options) if callable(mechanism.enforces) else mechanism.enforces

@@ -2,47 +2,98 @@
 
 from __future__ import annotations
 
+import csv
 import datetime as dt
+import io
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from gateclose import InputError
-from gateclose.plugin import CaseData, CaseReader, hookimpl
-from gateclose_plugins.readers._csv import read_csv
+from gateclose.plugin import COLUMNS, CaseData, CaseReader, hookimpl, read_bytes
+from gateclose_plugins.readers._encodings import code_page, unicode_encoding
+from gateclose_plugins.readers._sheets import MOST_ROWS, Line, Sheet, case_data, header_of, known_as
+
+_SEPARATORS = ",;\t|"
+_SAMPLED_LINES = 200
 
 
 def read(path: Path, date: dt.date | None) -> CaseData:
     """A folder of <table>.csv files. A problem's row is its line in the file."""
-    tables: dict[str, Any] = {}
-    row_numbers = {}
-    for file in _files(path):
-        header, lines = read_csv(file)
-        name, columns = file.stem.lower(), [column.lower() for column in header]
-        if name in tables or len(set(columns)) < len(columns):
-            raise InputError("a table or column is given twice, in different letter case; keep one", str(file))
-        tables[name] = [dict(zip(columns, map(_unescaped, cells), strict=True)) for _, cells in lines]
-        row_numbers[name] = [number for number, _ in lines]
-        if name == "settings":
-            tables[name] = _settings(file, columns, tables[name])
-    if "format" in tables.get("settings", {}):
-        tables["format"] = tables["settings"].pop("format")
-    others = sorted(other.name for other in set(path.iterdir()) - set(_files(path)) if not other.name.startswith("."))
-    return CaseData(tables, [f"left out, as not .csv files: {', '.join(others)}"] if others else [], row_numbers)
+    files = _files(path)
+    others = sorted(other.name for other in set(path.iterdir()) - set(files) if not other.name.startswith((".", "~$")))
+    notes = [f"left out, as not .csv files: {', '.join(others)}"] if others else []
+    raw = {file: read_bytes(file) for file in files if _table(file)}
+    encodings = {file: unicode_encoding(content) for file, content in raw.items()}
+    page = "utf-8"
+    if legacy := [file for file, encoding in encodings.items() if encoding is None]:
+        page = code_page(raw[file] for file in legacy)
+        names = ", ".join(file.name for file in legacy)
+        notes.append(f"read in the code page {page}, as not UTF-8: {names}. If names look wrong, save them as UTF-8")
+    sheets = [Sheet(file.stem, str(file), []) for file in files if file not in raw]
+    sheets += [_sheet(file, _decoded(file, content, encodings[file] or page)) for file, content in raw.items()]
+    return case_data(sheets, notes, str(path))
+
+
+def _table(file: Path) -> str | None:
+    return known_as(file.stem, list(COLUMNS))
 
 
 def _files(path: Path) -> list[Path]:
-    return sorted(file for file in path.iterdir() if file.suffix.lower() == ".csv" and not file.name.startswith("."))
+    """A spreadsheet saves tab-separated text as .txt. Beside CSV files, such a file is more likely to be notes."""
+    every = sorted(file for file in path.iterdir() if not file.name.startswith((".", "~$")))
+    found = [file for file in every if file.suffix.lower() == ".csv"]
+    return found or [file for file in every if file.suffix.lower() in (".tsv", ".txt") and _table(file)]
 
 
-def _settings(file: Path, columns: list[str], rows: list[dict[str, str]]) -> dict[str, str]:
-    if not {"key", "value"} <= set(columns):
-        raise InputError("needs the columns key and value", str(file))
-    keys = [row["key"].lower() for row in rows]
-    for key in keys:
-        if keys.count(key) > 1:
-            raise InputError(f"the key {key!r} appears twice; keep one", str(file))
-    return {key: row["value"] for key, row in zip(keys, rows, strict=True)}
+def _decoded(file: Path, content: bytes, encoding: str) -> str:
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+        raise InputError(f"is {'a workbook, and ' * is_workbook}not text; save the file as CSV in UTF-8", str(file))
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _sheet(file: Path, text: str) -> Sheet:
+    if text.count("\n") > MOST_ROWS:
+        raise InputError(f"has more than {MOST_ROWS:,} lines, which is the limit", str(file))
+    if stated := re.match(r'"?sep=(.)"?[ ,;\t]*(?=\n)', text, re.IGNORECASE):
+        separator, text = stated[1], text[stated.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda separator: _fit(file, text, separator))
+    if separator not in _SEPARATORS:
+        raise InputError(f"its separator is {separator!r}; use commas, semicolons or tabs", str(file))
+    try:
+        lines = list(_lines(file, text, separator))
+    except InputError:
+        # Spaces after a closing quote are not CSV, but people type them.
+        lines = list(_lines(file, re.sub(rf'" +(?=[{separator}\n]|$)', '"', text), separator))
+    return Sheet(file.stem, str(file), lines, has_points=separator == ",", is_rectangular=True)
+
+
+def _fit(file: Path, text: str, separator: str) -> tuple[int, int]:
+    """The column names that a separator brings out, and then how few lines it makes longer than the header."""
+    lines: list[Line] = []
+    with suppress(InputError):
+        lines += islice(_lines(file, text[:100_000], separator, strict=False), _SAMPLED_LINES)
+    place, names = header_of(_table(file) or "", lines)
+    width = len(lines[place][1]) if lines else 0
+    return names * 2 + (width > 1), -sum(len(cells) > width for _, cells in lines[place:])
+
+
+def _lines(file: Path, text: str, separator: str, strict: bool = True) -> Iterator[Line]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, strict=strict, skipinitialspace=True)
+    try:
+        for line in reader:
+            if any(cells := [_unescaped(cell.strip()) for cell in line]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is not valid CSV: {error}", str(file)) from None
 
 
 def _unescaped(text: str) -> str:

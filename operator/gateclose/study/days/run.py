@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from gateclose._errors import InputError, PluginError
 from gateclose.market.registry import Registry
+from gateclose.market.trial import as_plugins
 from gateclose.study import tables
 from gateclose.study.carry_over import continued
 from gateclose.study.cluster import Cluster, LostError, cluster
@@ -41,7 +42,7 @@ def run_study(
 
     Without a `scheduler` it starts `workers`, by default one a core, and a script needs `if __name__ == "__main__":`.
     """
-    registry = Registry(plugins := tuple(plugins))
+    registry = Registry(plugins := as_plugins(plugins))
     plan = Plan(study, registry)
     rules = [Rules.of(design.schedule, registry, plugins) for design in plan.designs]
     needs = {mechanism: provider for one in rules for mechanism, provider in one.needs.items()}

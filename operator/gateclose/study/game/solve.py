@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from gateclose._errors import ClearingError, InputError, InputProblem
 from gateclose.case.case import Case
 from gateclose.market.registry import Registry
+from gateclose.market.trial import as_plugins
 from gateclose.record.folder import write_folder
 from gateclose.record.publish import case_file
 from gateclose.record.text import escaped, to_csv
@@ -58,7 +59,7 @@ def solve_game(
     """
     if method not in ("table", "best-response"):
         raise InputError(f"should be table or best-response, not {method!r}", "method")
-    registry, name = Registry(plugins := tuple(plugins)), label(game)
+    registry, name = Registry(plugins := as_plugins(plugins)), label(game)
     example = next((path for path in _EXAMPLES.glob("*.game.toml") if path.name == f"{game}.game.toml"), None)
     rules, case = read_work(example or game, Game, registry)
     resolved = _exact_schedule(schedule, overrides or {}, registry)

@@ -1,14 +1,27 @@
-"""Seeded random days that use every table of the nodal design."""
+"""Seeded random days that between them use nearly every table."""
+
+from __future__ import annotations
 
 import random
+from typing import Any
+
+Tables = dict[str, Any]
 
 
-def random_day(seed, units=3, periods=3, copies=1, network=True, reserves=True, storage=True):
+def random_day(
+    seed: int,
+    units: int = 3,
+    periods: int = 3,
+    copies: int = 1,
+    network: bool = True,
+    reserves: bool = True,
+    storage: bool = True,
+) -> Tables:
     """`copies` repeats some units exactly, so that the search can merge them."""
     dice = random.Random(seed)
     minutes = dice.choice([60, 60, 30])
     buses = ["a", "b", "c"] if network and dice.random() < 0.6 else ["a"]
-    case = {name: [] for name in ("units", "offers", "startups", "availability", "reserve_offers", "demands")}
+    case: Tables = {name: [] for name in ("units", "offers", "startups", "availability", "reserve_offers", "demands")}
     case |= {"settings": {"periods": periods, "period_minutes": minutes}, "buses": [{"bus": bus} for bus in buses]}
     products = dice.choice([[], ["spin"], ["ramp"], ["reg_up", "spin", "non_spin", "reg_down"], ["spin", "ramp"]])
     products = products if reserves else []
@@ -58,7 +71,7 @@ def random_day(seed, units=3, periods=3, copies=1, network=True, reserves=True, 
     return case
 
 
-def random_secure_day(seed, **size):
+def random_secure_day(seed: int, **size: Any) -> Tables:
     """A day on a triangle with emergency limits, a shunt, and any reference bus."""
     case = next(day for step in range(99) if "lines" in (day := random_day(seed + 1000 * step, **size)))
     dice = random.Random(seed)
@@ -68,7 +81,7 @@ def random_secure_day(seed, **size):
     return case
 
 
-def random_zonal_day(seed, **size):
+def random_zonal_day(seed: int, **size: Any) -> Tables:
     """A day on a triangle in two or three zones, with reserve regions, an import, and offers to move."""
     case, dice = random_secure_day(seed, **size), random.Random(seed)
     case["buses"] = [
@@ -91,7 +104,7 @@ def random_zonal_day(seed, **size):
     return case
 
 
-def random_lossy_day(seed, **size):
+def random_lossy_day(seed: int, **size: Any) -> Tables:
     """A zonal day with resistances, reactive data, a right, and at times an island fed by a link."""
     case, dice = random_zonal_day(seed, **size), random.Random(-seed)
     case["settings"]["ac_limit"] = dice.choice(["mva", "mw"])
@@ -113,10 +126,15 @@ def random_lossy_day(seed, **size):
     return case
 
 
-def _unit(dice, buses, periods, minutes, products, fast):
+def _unit(dice: random.Random, buses: list[str], periods: int, minutes: int, products: list[str], fast: bool) -> Tables:
     p_max = dice.choice([40, 60, 100, 150])
     p_min = round(p_max * dice.choice([0, 0.2, 0.4, 0.6]))
-    unit = {"bus": dice.choice(buses), "p_max": p_max, "p_min": p_min, "no_load_cost": dice.choice([1, 50, 300])}
+    unit: dict[str, Any] = {
+        "bus": dice.choice(buses),
+        "p_max": p_max,
+        "p_min": p_min,
+        "no_load_cost": dice.choice([1, 50, 300]),
+    }
     hours = minutes / 60
     chances = {
         "min_up_h": dice.choice([1.5, 2, 3, 4]) * hours,
@@ -134,11 +152,11 @@ def _unit(dice, buses, periods, minutes, products, fast):
         unit["initial_mw"] = dice.randint(p_min, (p_min + p_max) // 2)
 
     prices = sorted(dice.randint(-8, 60) for _ in range(dice.randint(1, 3)))
-    tables = {"units": [unit], "offers": [{"mw": p_max / len(prices), "price": price} for price in prices]}
+    tables: Tables = {"units": [unit], "offers": [{"mw": p_max / len(prices), "price": price} for price in prices]}
     if dice.random() < 0.4:
         tables["startups"] = [{"off_h": off * hours, "cost": cost} for off, cost in ((1, 50), (3, 400), (5, 900))]
     if dice.random() < 0.25:
-        change = dice.choice([{"p_max": p_max * 0.7}, {"p_min": p_min + 8}, {"p_min": p_min / 2}])
+        change: Any = dice.choice([{"p_max": p_max * 0.7}, {"p_min": p_min + 8}, {"p_min": p_min / 2}])
         tables["availability"] = [{"period": dice.randint(1, periods), **change}]
     tables["reserve_offers"] = [
         {"product": product, "mw": dice.choice([10, p_max, p_max]), "price": dice.choice([0, 0, 2, 7])}
