@@ -2,14 +2,19 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 
 import gateclose
+from gateclose import testing
 from gateclose.case.rows import TABLES, Settings
+from gateclose.cli import app
 from gateclose.market.hooks import OFFERS
 from gateclose.market.registry import Registry
 from gateclose.record import layout
+from gateclose.study.days.rules import Plan
 
 ROOT = Path(__file__).parents[1]
+RELEASED = ROOT / "tests/fixtures/released"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -37,18 +42,58 @@ def test_the_docs_examples_run_and_print_what_they_say(path, tmp_path, monkeypat
 def test_the_docs_name_every_column_option_and_hook():
     columns = [column for row in (Settings, *TABLES.values()) for column in row.model_fields]
     mechanisms = [found for kind in Registry().installed.values() for found in kind.values()]
+    commands = typer.main.get_command(app).commands
+    flags = [
+        option.opts[0].lstrip("-")
+        for command in commands.values()
+        for option in command.params
+        if "--" in option.opts[0]
+    ]
     expected = {
         "cases.md": [*TABLES, *columns],
         "runs.md": [column for table in layout.TABLES.values() for column in table],
         "schedules.md": [key for found in mechanisms for key in found.options.model_fields],
-        "plugins.md": [*OFFERS, "gateclose_observe_event"],
+        "plugins.md": [*OFFERS, "gateclose_observe_event", *testing.__all__],
+        "mechanisms.md": [found.name for found in mechanisms if found.kind not in ("reader", "audit")],
+        "usage.md": [*(name for name in gateclose.__all__ if name != "InputProblem"), *commands, *flags],
     }
     assert [
         (name, word) for name, words in expected.items() for word in words if not re.search(rf"\b{word}\b", page(name))
     ] == []
 
 
-@pytest.mark.parametrize("folder", sorted((ROOT / "tests/fixtures/released").iterdir()), ids=lambda path: path.name)
+def test_the_table_of_columns_has_the_codes_required_ones_and_defaults():
+    for table, kind in TABLES.items():
+        (row,) = re.findall(rf"^\| {table} \| (.*)", page("cases.md"), re.MULTILINE)
+        if table != "costs":
+            required = set(re.findall(r"\w+", " ".join(re.findall(r"\*\*(.*?)\*\*", row))))
+            assert required == {name for name, field in kind.model_fields.items() if field.is_required()}
+            defaults = {name: float(value) for name, value in re.findall(r"(\w+) \(([\d.]+)\)", row)}
+            fields = kind.model_fields.items()
+            assert defaults == {name: f.default for name, f in fields if type(f.default) in (int, float) and f.default}
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_to_a_file_and_a_heading(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+        assert anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}, target
+
+
+@pytest.mark.parametrize("case", ["grid", "grid.xlsx"])
+def test_released_inputs_still_run(case):
+    """The dam's 180 MWh earn 10 and then 50, and so do gas's 50 MWh, with a start of 500."""
+    inputs = RELEASED / "format-1-inputs"
+    run = gateclose.run(inputs / case, inputs / "one-price.toml")
+    assert (run.summary["net_consumer_payment"], run.audit().faults) == (800 + 5000 + 2500 + 500, ())
+    assert Plan(inputs / "week.toml", Registry()).count == 12
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(path.parent for path in RELEASED.glob("*/journal.jsonl")), ids=lambda path: path.name
+)
 def test_released_run_folders_still_open_pass_their_audit_and_rerun(folder):
     stored = gateclose.open_run(folder)
     assert stored.audit().faults == ()

@@ -1,6 +1,6 @@
 """A day-ahead electricity market operator simulator.
 
-This module, `gateclose.plugin` and `gateclose.toolkit` are the public API. Every other module is private.
+This module, `gateclose.plugin`, `gateclose.toolkit` and `gateclose.testing` are the public API. The rest is private.
 """
 
 from __future__ import annotations

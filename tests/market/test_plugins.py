@@ -113,7 +113,7 @@ def booking(*amounts, charge="energy"):
 )
 def test_a_faulty_result_names_the_mechanism_and_writes_nothing(result, message, tmp_path):
     plugin = offering("pricing_rules", api.PricingRule("odd", lambda day, options: result(day)))
-    with pytest.raises(PluginError, match=f"the pricing mechanism 'odd' of trial failed: .*{message}"):
+    with pytest.raises(PluginError, match=f"the pricing mechanism 'odd' of trial, in the event pricing.*{message}"):
         gateclose.run(triangle(), overrides={"pricing.rule": "odd"}, plugins=[plugin], out=tmp_path / "run")
     assert list(tmp_path.iterdir()) == []
 

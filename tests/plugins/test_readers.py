@@ -128,7 +128,7 @@ def test_a_csv_folder_is_read_as_spreadsheets_save_it(tmp_path):
         (b"unit,p_max\n\n'=A,lots\n", "units, row 3, column p_max"),
         (b"unit,p_max\n'=A,1,000\n", "line 2 has more cells"),
         (b"unit,p_max,p_max\n'=A,1,2\n", "appears twice"),
-        (b"unit,p_max\nCaf\xe9,1\n", "line 2 is not UTF-8"),
+        (b"unit,p_max\nA,\0\0\0\xff1\n", "not text"),
     ],
 )
 def test_a_faulty_csv_file_names_the_line(units, message, tmp_path):

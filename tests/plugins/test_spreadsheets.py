@@ -64,7 +64,7 @@ def test_a_file_that_shows_no_decimal_mark_goes_by_the_others(read):
 
 def test_a_number_that_could_be_two_names_its_cell(read):
     whole = {"units": "unit;p_max\nA;2000\n", "offers": "unit;mw;price\nA;2000;10\n"}
-    with pytest.raises(gateclose.InputError, match="demands, row 2, column mw: '1,500' could be 1500 or 1.500"):
+    with pytest.raises(gateclose.InputError, match=r"demands, row 2, column mw: '1,500' could be 1500 or 1\.500"):
         read(**whole, demands="demand;mw\ntown;1,500\n")
     case = read(**whole, demands="demand;mw\ntown;1.500\n")
     assert (case.demands[0].mw, "demands, row 2, column mw: '1.500' could be" in case.notes[0]) == (1.5, True)
@@ -108,6 +108,13 @@ def test_a_date_that_is_ambiguous_or_not_whole_is_refused(read, date, message):
 def test_a_column_with_a_unit_of_measure_is_not_dropped(read):
     with pytest.raises(gateclose.InputError, match="did you mean 'p_min'"):
         read(units="unit,p_max,p_min (kW)\nMüller,2000,5\nNA,30,0\n")
+    assert "not used" in read(demands="demand,mw,mw (last year)\ntown,5,4\n").notes[0]
+
+
+@pytest.mark.parametrize("offers", ["", "unit,mw,price\nNA\0,30,5\n", "NA,30,5\n"])
+def test_a_damaged_table_is_never_read_as_one_with_no_rows(read, offers):
+    with pytest.raises(gateclose.InputError, match=r"offers\.csv"):
+        read(offers=offers)
 
 
 def workbook(path, **changed):

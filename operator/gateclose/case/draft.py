@@ -66,7 +66,8 @@ class Draft:
     def unknown_name(self, what: str, name: str, known: Sequence[str], table: str | None, row: int | None) -> None:
         """A near miss is an error, since ignoring it would drop data that was meant to count."""
         # A unit of measure, as in "p_min (MW)", may not be ours. So it is not simply dropped.
-        if match := closest(name, known) or closest(re.sub(r"[(\[].*", "", name).strip(), known):
+        absent = [one for one in known if not any(one in cells for _, cells in self.cells.get(table or "", ()))]
+        if match := closest(name, known) or closest(re.sub(r"[(\[].*", "", name).strip(), absent):
             self.report(table, row, None, f"unknown {what} {name!r}; did you mean {match!r}?")
         else:
             self.warnings.append(str(InputProblem(f"the {what} {name!r} is unknown and is not used", table)))

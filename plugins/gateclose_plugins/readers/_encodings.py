@@ -25,7 +25,7 @@ def unicode_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
-    if b"\0" in (start := raw[:200]):
+    if (start := raw[:200]).count(0) > len(start) / 5:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     with suppress(UnicodeDecodeError):
         raw.decode()

@@ -92,6 +92,9 @@ def case_data(sheets: Sequence[Sheet], notes: list[str], source: str) -> CaseDat
 
 def _rows(table: str, sheet: Sheet, notes: list[str]) -> Iterator[tuple[int, dict[str, Any]]]:
     if not sheet.lines:
+        if table in ("units", "offers", "demands"):
+            raise InputError("is empty; it needs a header row", sheet.source)
+        notes.append(f"{table}: it is empty, with not even a header")
         return
     place, _ = header_of(table, sheet.lines)
     first, cells = sheet.lines[place]
@@ -102,6 +105,8 @@ def _rows(table: str, sheet: Sheet, notes: list[str]) -> Iterator[tuple[int, dic
         known_as(cell, names) or str(cell).lower()
         for cell in cells[: max(k for k, c in enumerate(cells) if c != "") + 1]
     ]
+    if len(sheet.lines) == 1 and not {*header} & {*names}:
+        raise InputError(f"its only line names none of the columns, such as {names[0]}", sheet.source)
     if len(header) > MOST_COLUMNS:
         raise InputError(f"has {len(header):,} columns, and the limit is {MOST_COLUMNS:,}", sheet.source)
     for column in (column for column in header if column and header.count(column) > 1):
