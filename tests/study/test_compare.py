@@ -89,3 +89,11 @@ def test_a_later_design_that_cannot_clear_is_listed_and_the_first_is_an_error():
 def test_bad_designs_are_refused(schedules, message):
     with pytest.raises(gateclose.InputError, match=message):
         gateclose.compare(triangle(), schedules)
+
+
+def test_fixed_demand_that_a_design_rejects_is_no_saving():
+    case = market([unit("A", 200, 10)], 50, demands=[{"demand": "city", "mw": 100, "submitted_at": "D-1 09:30"}])
+    designs = ["nodal", "nodal+bidding.closes=D-1 09:00"]
+    summary = gateclose.compare(case, designs, overrides={"clearing.shortage_price": 1000}).summary
+    assert (summary["designs"][1]["gain"]["city"], summary["designs"][1]["waste"]) == (-99_000, 99_000)
+    assert "leaves out 100.0 MWh of fixed demand" in summary["warnings"][0]

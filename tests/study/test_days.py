@@ -189,6 +189,7 @@ def test_a_game_on_the_cluster_finds_what_it_does_alone(cluster):
         ({"dates": ["2026-03-01", "1 March"]}, "dates: '1 March' is not a date"),
         ({"vary": {"clearing.gap": 0.1}}, "clearing.gap should have a list"),
         ({"vary": {"clearing.gapp": [0.1]}}, "did you mean 'gap'"),
+        ({"schedules": ["nodal+clearing.gap=0"], "vary": {"clearing.gap": [0.1]}}, "clearing.gap is varied"),
         ({"carryover": True}, "did you mean 'carry_over'"),
         ({"schedules": ["nodl"]}, "did you mean 'nodal'"),
     ],

@@ -30,6 +30,7 @@ FIGURES = (
     Figure("max_price", "Highest price"),
     Figure("losses_mwh", "Losses, MWh", ",.1f", is_routine=False),
     Figure("shortage_mwh", "Demand unserved, MWh", ",.1f", is_routine=False),
+    Figure("left_out_mwh", "Fixed demand left out, MWh", ",.1f", is_routine=False),
     Figure("reserve_shortage_mwh", "Reserve short, MWh", ",.1f", is_routine=False),
     Figure("violations", "Limit violations", ",.0f"),
     Figure("overload_mw", "Worst overload, MW", ",.1f", is_routine=False),
@@ -43,17 +44,24 @@ def compared(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
     lost_load = max(outcome.extremes["shortage_price"] for outcome in outcomes.values())
     parties = sorted({party for outcome in outcomes.values() for party in outcome.parties})
 
-    def result(parts: Mapping[str, float]) -> float:
-        return parts["received"] - parts["cost"] + parts["value"] - parts["unserved_mwh"] * lost_load
-
     nothing = dict.fromkeys(PARTS, 0.0)
-    results = {name: {p: result(one.parties.get(p, nothing)) for p in parties} for name, one in outcomes.items()}
+    parts = {name: {party: one.parties.get(party, nothing) for party in parties} for name, one in outcomes.items()}
+    # Fixed demand whose bid stands under one design, and is rejected under another, goes unserved there.
+    needed = {party: max(own[party]["fixed_mwh"] for own in parts.values()) for party in parties}
+    left_out = {name: {p: needed[p] - own[p]["fixed_mwh"] for p in parties} for name, own in parts.items()}
+
+    def result(name: str, party: str) -> float:
+        own = parts[name][party]
+        return own["received"] - own["cost"] + own["value"] - (own["unserved_mwh"] + left_out[name][party]) * lost_load
+
+    results = {name: {party: result(name, party) for party in parties} for name in outcomes}
     first, designs = next(iter(outcomes)), list[dict[str, Any]]()
     for name, outcome in outcomes.items():
         gain = {party: results[name][party] - results[first][party] for party in parties}
         gains, losses = (sum(max(sign * each, 0) for each in gain.values()) for sign in (1, -1))
         totals = _in_cents({"transfers": min(gains, losses), "waste": losses - gains})
         by_party = {"result": _in_cents(results[name]), "gain": _in_cents(gain)}
+        totals["left_out_mwh"] = round(sum(left_out[name].values()), 6)
         designs.append({"name": name, **outcome.figures, **totals, **by_party})
     for design in designs:
         doubt = design["gap_amount"] + designs[0]["gap_amount"]
@@ -131,5 +139,11 @@ def _warnings(design: dict[str, Any], first: dict[str, Any]) -> Iterator[str]:
     if bool(design["losses_mwh"]) != bool(first["losses_mwh"]):
         lossy, lossless = (name, first["name"])[:: 1 if design["losses_mwh"] else -1]
         yield f"{lossy} buys its losses and {lossless} ignores them, so their cost counts against {lossy}."
+    if mwh := design["left_out_mwh"]:
+        cost = "It counts as unserved, at the highest shortage price, or else at no cost"
+        yield f"{name} leaves out {mwh:,.1f} MWh of fixed demand that another design takes in. {cost}."
+    if (mwh := design["reserve_shortage_mwh"]) != first["reserve_shortage_mwh"]:
+        short = f"{mwh:,.1f} MWh of reserve, and {first['name']} {first['reserve_shortage_mwh']:,.1f}"
+        yield f"{name} lacks {short}. No cost is put on that."
     if design["faults"]:
         yield f"{name} fails its audit, so do not rely on its figures."

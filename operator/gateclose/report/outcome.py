@@ -11,7 +11,7 @@ from gateclose.audit.findings import AuditReport
 from gateclose.audit.published import PublishedDay
 from gateclose.case.case import by_period
 
-PARTS = "received", "cost", "value", "unserved_mwh", "sold_mwh", "bought_mwh"
+PARTS = "received", "cost", "value", "fixed_mwh", "unserved_mwh", "sold_mwh", "bought_mwh"
 """Of a party's result. `cost` is its units' true cost, and `value` what its demand bid for the MWh that it got."""
 _FROM_SUMMARY = (
     "net_consumer_payment", "consumer_payment", "producer_revenue", "uplift", "surplus", "bid_cost", "losses_mwh",
@@ -93,7 +93,9 @@ def _parts(day: PublishedDay) -> Iterator[tuple[str, str, float]]:
         yield owner, "bought_mwh", sum(served[name]) * hours
         yield owner, "unserved_mwh", sum(short[name]) * hours
         for t, blocks in enumerate(bids):
-            left = served[name][t] + short[name][t] - sum(row.mw for row in blocks if row.price is None)
+            fixed = sum(row.mw for row in blocks if row.price is None)
+            left = served[name][t] + short[name][t] - fixed
+            yield owner, "fixed_mwh", max(fixed, 0) * hours
             for price, width in sorted(((row.price, row.mw) for row in blocks if row.price is not None), reverse=True):
                 yield owner, "value", price * (taken := min(max(left, 0), width)) * hours
                 left -= taken

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
 from gateclose._errors import InputError, PluginError
-from gateclose.study.job import Needs, packed, unpack_and_call
+from gateclose.study.job import Needs, leave_interrupts, packed, unpack_and_call
 
 Key = TypeVar("Key")
 _CONNECT_S, _LOOK_AGAIN_S = 10, 2
@@ -27,26 +27,38 @@ class Cluster(Generic[Key]):
     def __init__(self, stack: ExitStack, address: str | None, workers: int | None, needs: Needs) -> None:
         self._stack, self._address, self._workers, self._needs = stack, address, workers, needs
         self._client: Any = None
-        self._running: dict[Any, Key] = {}
+        self._local: Any = None
+        self._running: dict[Any, tuple[Key, bytes | None]] = {}
+        """With the task itself, if it may be tried again."""
+        self._suspects: list[tuple[Key, bytes]] = []
         self._changed = threading.Event()
         self.workers = 1
         """As last counted."""
 
     def __len__(self) -> int:
-        return len(self._running)
+        return len(self._running) + len(self._suspects)
 
     @property
     def has_room(self) -> bool:
         """One task waits for each that runs, so that no worker idles and few results pile up."""
-        return len(self._running) < 2 * max(self.workers, 1)
+        return not self._suspects and self._is_shared and len(self._running) < 2 * max(self.workers, 1)
 
     def submit(self, key: Key, function: Callable[[Any], Any], argument: Any) -> None:
         self._client = self._client or self._connect()
-        self._running[future := self._client.submit(unpack_and_call, packed(function, argument), pure=False)] = key
+        self._send(key, packed(function, argument), may_retry=True)
+
+    @property
+    def _is_shared(self) -> bool:
+        return all(task for _, task in self._running.values())
+
+    def _send(self, key: Key, task: bytes, may_retry: bool) -> None:
+        future = self._client.submit(unpack_and_call, task, pure=False)
+        self._running[future] = key, task if may_retry else None
         future.add_done_callback(lambda _: self._changed.set())
 
     def clear(self) -> None:
         """Give up the tasks that earlier work left running when it failed."""
+        self._suspects.clear()
         while self._running:
             self._running.popitem()[0].release()
 
@@ -54,27 +66,41 @@ class Cluster(Generic[Key]):
         """Those that end within a moment, each with its result or a `LostError`. A lost worker's task runs again."""
         from distributed import KilledWorker
 
+        if self._suspects and not self._running:
+            self._send(*self._suspects.pop(), may_retry=False)
         self._changed.wait(_LOOK_AGAIN_S)
         self._changed.clear()
         self._count_workers()
         for future in [future for future in self._running if future.done()]:
             if future.cancelled():
                 raise self._lost_scheduler()
+            key, task = self._running.pop(future)
             try:
                 result = future.result()
             except KilledWorker:
+                # Dask also blames the tasks that waited on a worker that died, so each gets a turn alone.
+                if task:
+                    self._suspects.append((key, task))
+                    continue
                 result = LostError("every worker that tried it died, perhaps for want of memory")
             except Exception as error:
                 result = LostError(f"{type(error).__name__}: {error}")
-            key = self._running.pop(future)
-            future.release()
+            finally:
+                future.release()
             yield key, result
 
     def _count_workers(self) -> None:
         try:
             self.workers = len(self._client.nthreads())
+            if self._local:
+                self._replace_the_dead()
         except Exception as error:
             raise self._lost_scheduler() from error
+
+    def _replace_the_dead(self) -> None:
+        """A nanny restarts a worker that dies, but gives up on one that dies as it starts."""
+        if len(self._local.workers) < len(self._local.worker_spec):
+            self._local.scale(len(self._local.worker_spec))
 
     def _lost_scheduler(self) -> InputError:
         return InputError("the scheduler was lost; start the same command again to go on", self._address)
@@ -83,15 +109,15 @@ class Cluster(Generic[Key]):
         import dask
         from distributed import Client, LocalCluster
 
-        logger = logging.getLogger("distributed")
-        self._stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        for logger in map(logging.getLogger, ("distributed", "asyncio", "tornado.application")):
+            self._stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         target: Any = self._address
         if target is None:
             # A long solve can keep a worker from its heartbeat.
             self._stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
             local: Any = LocalCluster
-            target = self._stack.enter_context(
+            target = self._local = self._stack.enter_context(
                 local(
                     n_workers=self._workers or cores(),
                     threads_per_worker=1,
@@ -107,6 +133,8 @@ class Cluster(Generic[Key]):
             client = self._client = self._stack.enter_context(joined(target, timeout=_CONNECT_S, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers there: {error}", self._address) from None
+        if self._address is None:
+            client.run(leave_interrupts)
         found = client.run(_inspector(), version("gateclose"), self._needs, on_error="return")
         if faults := [f"the worker at {address} {fault}" for address, fault in sorted(found.items()) if fault]:
             raise PluginError("\n  ".join(["the cluster cannot do this work:", *faults]))

@@ -6,8 +6,8 @@ import copy
 import datetime as dt
 import json
 import multiprocessing
-import signal
-import sys
+import os
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from pathlib import Path
@@ -26,7 +26,7 @@ from gateclose.report.outcome import Outcome
 from gateclose.study import tables
 from gateclose.study.designs import designs_of, differences, schedule_of
 from gateclose.study.files import FORMAT, Source
-from gateclose.study.job import Job, Played, Rules, packed, play, unpack_and_call
+from gateclose.study.job import Job, Played, Rules, leave_interrupts, packed, play, unpack_and_call
 from gateclose.study.progress import Tally
 
 if TYPE_CHECKING:
@@ -150,6 +150,10 @@ def _play_all(jobs: list[Job], workers: int) -> Iterator[Played]:
 
 
 def _start_worker() -> None:
-    """The parent stops its workers. What a plugin prints must not spoil its JSON."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdout = sys.stderr
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    leave_interrupts()
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from zlib import crc32
 
 from gateclose._errors import InputError
 from gateclose.market.registry import Registry
@@ -39,7 +40,11 @@ def designs_of(named: Sequence[tuple[str, Schedule]]) -> list[Design]:
     names = [name for name, _ in named]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"two designs are named {name!r}; rename a file, or change a key as in {name}+clearing.gap=0")
-    return [Design(name, folder, one) for (name, folder), (_, one) in zip(file_names(names), named, strict=True)]
+    # A folder's name must not depend on the order of the designs, or on what a file system leaves of theirs.
+    stems = [
+        name if len(name) <= 48 and "+" not in name else f"{name[:39]}-{crc32(name.encode()):08x}" for name in names
+    ]
+    return [Design(name, folder, one) for (_, folder), (name, one) in zip(file_names(stems), named, strict=True)]
 
 
 def differences(designs: Sequence[Design]) -> dict[str, dict[str, str | None]]:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import pickle
+import signal
+import sys
 import threading
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -113,7 +116,14 @@ def packed(function: Callable[[Any], Any], argument: Any) -> bytes:
 
 def unpack_and_call(task: bytes) -> Any:
     function, argument = pickle.loads(zlib.decompress(task))
-    return function(argument)
+    # What a plugin prints must not spoil the command's JSON.
+    with redirect_stdout(sys.stderr):
+        return function(argument)
+
+
+def leave_interrupts() -> None:
+    """For a worker that its parent will stop."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def mean_prices(day: Day) -> Floats:

@@ -95,7 +95,7 @@ def _with_stops(day: Day, problem: Problem) -> Problem:
 def _with_buy_backs(day: Day, problem: Problem) -> list[Problem]:
     bought, offered = buy_backs(day), problem.demand_response
     response = bought if offered is None else offered.then(bought)
-    return [replace(problem, demand_response=response)] if bought.width_mw.max() > SOME_MW else []
+    return [replace(problem, demand_response=response)] if bought.width_mw.max(initial=0) > SOME_MW else []
 
 
 def _unless_needless(found: Solution, day: Day, options: RedispatchOptions) -> Solution:

@@ -73,6 +73,8 @@ class Plan:
         for given, values in itertools.product(study.schedules, itertools.product(*study.vary.values())):
             varied = dict(zip(study.vary, values, strict=True))
             path = given if str(given).partition("+")[0] in shipped() else str(folder / given)
+            for key in (key for key in varied if f"+{key}=" in str(given)):
+                raise InputError([InputProblem(f"{key} is varied, so {given} cannot set it", "vary")], label(source))
             name, schedule = schedule_of(path, dict(_flattened(study.set)) | varied, registry)
             named.append(("+".join([name, *(f"{key}={shown(value)}" for key, value in varied.items())]), schedule))
             self.columns.append(

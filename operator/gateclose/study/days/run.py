@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gateclose._errors import InputError, PluginError
+from gateclose._errors import ClearingError, InputError, PluginError
 from gateclose.market.registry import Registry
 from gateclose.market.trial import as_plugins
 from gateclose.study import tables
@@ -89,6 +89,8 @@ class _Dispatcher:
             for (day, design, fingerprint), played in self._pool.finished() if len(self._pool) else ():
                 if isinstance(played, LostError):
                     played = Played(error=str(played), exit_status=PluginError.exit_status)
+                elif played.exit_status == ClearingError.exit_status and self._states.get(design):
+                    played.error = f"{played.error} (by carry_over, it starts as {self._plan.dates[day - 1]} ended)"
                 self._keep(day, design, fingerprint, played)
             failures = f", {self._failures} failed" * bool(self._failures)
             self._tally.report(failures + ", waiting for a worker" * (not self._pool.workers))
@@ -115,6 +117,7 @@ class _Dispatcher:
             self._tally.skip()
             self._follow(day, design, record)
         else:
+            self._store.withdraw(*RESULT_FILES)
             self._pool.submit((day, design, fingerprint), play, job)
 
     def _keep(self, day: int, design: int, fingerprint: str | None, played: Played) -> None:
