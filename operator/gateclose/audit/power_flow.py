@@ -1,16 +1,21 @@
-"""The audit's own DC power flow: a new factorisation for each network, and no distribution factors."""
+"""The audit's own DC power flow, on the intact network and with a line lost."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gateclose.case import rows
 from gateclose.case.case import Case
+
+_Network = tuple[NDArray[np.float64], NDArray[np.intp], Any]
+"""Each line's MW per radian, the buses whose angles are free, and their factorised matrix."""
 
 
 def mw_per_rad(line: rows.Line, settings: rows.Settings) -> float:
@@ -55,14 +60,30 @@ class PlainGrid:
     def after_losing(self, lost: int, flow_mw: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """The other lines take over that line's flow as DC flows would. None if its loss splits an island."""
         one_mw = np.outer(self._incidence[[lost]].toarray(), [1, 0])
-        if (carried := self.flows(one_mw, without=self.lines[lost].line)) is None:
+        flows = self.flows(one_mw)
+        # The line carries nearly all of a MW sent across it only if it is the one way, or nearly so.
+        if flows is None or abs(elsewhere := 1 - flows[lost, 0] + flows[lost, 1]) < 1e-4:
+            flows, elsewhere = self.flows(one_mw, without=self.lines[lost].line), 1
+        if flows is None:
             return None
-        after: NDArray[np.float64] = flow_mw + np.outer(carried[:, 0] - carried[:, 1], flow_mw[lost])
+        after: NDArray[np.float64] = flow_mw + np.outer((flows[:, 0] - flows[:, 1]) / elsewhere, flow_mw[lost])
         after[lost] = 0
         return after
 
     def flows(self, injection: NDArray[np.float64], without: str | None = None) -> NDArray[np.float64] | None:
         """None if the loss of that line splits an island."""
+        if (network := self._intact if without is None else self._factorised(without)) is None:
+            return None
+        (stiffness, free, solver), incidence, angle = network, self._incidence, np.zeros(injection.shape)
+        if len(free):
+            angle[free] = solver.solve((injection + np.asarray(incidence.T @ (stiffness * self._shift))[:, None])[free])
+        return np.asarray(stiffness[:, None] * (np.asarray(incidence @ angle) - self._shift[:, None]))
+
+    @cached_property
+    def _intact(self) -> _Network | None:
+        return self._factorised(None)
+
+    def _factorised(self, without: str | None) -> _Network | None:
         from scipy.sparse import diags_array
         from scipy.sparse.csgraph import connected_components
         from scipy.sparse.linalg import splu
@@ -73,10 +94,5 @@ class PlainGrid:
         if islands > self._islands:
             return None
         free = np.setdiff1d(np.arange(len(island)), np.unique(island, return_index=True)[1])
-        angle = np.zeros(injection.shape)
-        if len(free):
-            matrix = (incidence.T @ diags_array(stiffness) @ incidence).tocsr()[free][:, free].tocsc()
-            angle[free] = splu(matrix).solve(
-                (injection + np.asarray(incidence.T @ (stiffness * self._shift))[:, None])[free]
-            )
-        return np.asarray(stiffness[:, None] * (np.asarray(incidence @ angle) - self._shift[:, None]))
+        matrix = (incidence.T @ diags_array(stiffness) @ incidence).tocsr()[free][:, free].tocsc()
+        return stiffness, free, splu(matrix) if len(free) else None
