@@ -5,10 +5,11 @@ from __future__ import annotations
 import logging
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from gateclose._errors import InputError, PluginError
 from gateclose.study.job import Needs, leave_interrupts, packed, unpack_and_call
@@ -21,6 +22,12 @@ class LostError(Exception):
     """A task gave no result, and may do another time."""
 
 
+class _Task(NamedTuple, Generic[Key]):
+    key: Key
+    work: bytes
+    runs_alone: bool
+
+
 class Cluster(Generic[Key]):
     """It starts, or is joined, when the first task comes. So a finished study needs none."""
 
@@ -28,37 +35,28 @@ class Cluster(Generic[Key]):
         self._stack, self._address, self._workers, self._needs = stack, address, workers, needs
         self._client: Any = None
         self._local: Any = None
-        self._running: dict[Any, tuple[Key, bytes | None]] = {}
-        """With the task itself, if it may be tried again."""
-        self._suspects: list[tuple[Key, bytes]] = []
+        self._running: dict[Any, _Task[Key]] = {}
+        self._waiting: deque[_Task[Key]] = deque()
         self._changed = threading.Event()
         self.workers = 1
         """As last counted."""
 
     def __len__(self) -> int:
-        return len(self._running) + len(self._suspects)
+        return len(self._running) + len(self._waiting)
 
     @property
     def has_room(self) -> bool:
-        """One task waits for each that runs, so that no worker idles and few results pile up."""
-        return not self._suspects and self._is_shared and len(self._running) < 2 * max(self.workers, 1)
+        """One task is kept ready for each that runs, so that no worker idles and few results pile up."""
+        return len(self) < 2 * max(self.workers, 1)
 
     def submit(self, key: Key, function: Callable[[Any], Any], argument: Any) -> None:
         self._client = self._client or self._connect()
-        self._send(key, packed(function, argument), may_retry=True)
-
-    @property
-    def _is_shared(self) -> bool:
-        return all(task for _, task in self._running.values())
-
-    def _send(self, key: Key, task: bytes, may_retry: bool) -> None:
-        future = self._client.submit(unpack_and_call, task, pure=False)
-        self._running[future] = key, task if may_retry else None
-        future.add_done_callback(lambda _: self._changed.set())
+        self._waiting.append(_Task(key, packed(function, argument), False))
+        self._top_up()
 
     def clear(self) -> None:
-        """Give up the tasks that earlier work left running when it failed."""
-        self._suspects.clear()
+        """Give up the tasks that earlier work left when it failed."""
+        self._waiting.clear()
         while self._running:
             self._running.popitem()[0].release()
 
@@ -66,28 +64,39 @@ class Cluster(Generic[Key]):
         """Those that end within a moment, each with its result or a `LostError`. A lost worker's task runs again."""
         from distributed import KilledWorker
 
-        if self._suspects and not self._running:
-            self._send(*self._suspects.pop(), may_retry=False)
         self._changed.wait(_LOOK_AGAIN_S)
         self._changed.clear()
         self._count_workers()
         for future in [future for future in self._running if future.done()]:
             if future.cancelled():
                 raise self._lost_scheduler()
-            key, task = self._running.pop(future)
+            task = self._running.pop(future)
             try:
                 result = future.result()
             except KilledWorker:
-                # Dask also blames the tasks that waited on a worker that died, so each gets a turn alone.
-                if task:
-                    self._suspects.append((key, task))
+                # Dask also blames a task that only waited on a worker that died, so each gets a turn alone.
+                if not task.runs_alone:
+                    self._waiting.appendleft(task._replace(runs_alone=True))
                     continue
                 result = LostError("every worker that tried it died, perhaps for want of memory")
             except Exception as error:
                 result = LostError(f"{type(error).__name__}: {error}")
             finally:
                 future.release()
-            yield key, result
+            self._top_up()
+            yield task.key, result
+        self._top_up()
+
+    def _top_up(self) -> None:
+        """A task waits here until a worker is free. Dask would queue it behind one that may take minutes."""
+        while self._waiting:
+            busy = [task for future, task in self._running.items() if not future.done()]
+            is_alone = any(task.runs_alone for task in (*busy, self._waiting[0]))
+            if len(busy) >= (1 if is_alone else max(self.workers, 1)):
+                return
+            task = self._waiting.popleft()
+            self._running[future := self._client.submit(unpack_and_call, task.work, pure=False)] = task
+            future.add_done_callback(lambda _: self._changed.set())
 
     def _count_workers(self) -> None:
         try:
