@@ -32,7 +32,7 @@ def study(case, days, workers, gap):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="RTS-GMLC")
-    parser.add_argument("--days", type=int, default=10, help="for the two timings, at the default gap")
+    parser.add_argument("--days", type=int, default=7, help="for the two timings, at the default gap")
     options = parser.parse_args()
     folder = options.folder.resolve()
     show("runs", "gap", "workers", "seconds", "client's MB", "against the row above")
