@@ -46,7 +46,9 @@ def test_rts_gmlc_days_clear_settle_and_pass_their_audit(data, date, schedule):
 @pytest.mark.parametrize("schedule", ["nodal-payment", "uniform", "uniform-payment", "convex-hull"])
 def test_rts_gmlc_passes_its_audit_under_payment_cost_and_hull_prices(data, schedule):
     run = play(gateclose.load_case(data / "rts-gmlc", date="2020-07-06"), schedule, clearing={"gap": 0.01})
-    assert run.audit().unverified == ()
+    # Only an optimiser could tell that no other prices leave less uplift, so the audit must not vouch for that.
+    expected = [("prices.recomputed", "pricing by convex_hull")] if schedule == "convex-hull" else []
+    assert [(finding.check, finding.mechanism) for finding in run.audit().unverified] == expected
 
 
 def test_every_pglib_opf_file_reaches_its_published_ac_objective(data):
