@@ -4,7 +4,7 @@ import random
 import pytest
 
 import gateclose
-from gateclose.solve import attempt
+from gateclose.solve import attempt, proof
 from gateclose.testing._days import random_day, random_secure_day
 from support.markets import column
 from support.oracle import PlainDay
@@ -46,10 +46,10 @@ def test_secure_days_match_a_plain_mip_with_a_network_for_each_outage(seed):
 def test_our_tree_alone_finds_and_proves_the_optimum(seed, monkeypatch):
     case = random_day(seed, units=5, periods=6, copies=2)
     optimum = PlainDay(case).by_mip()
-    monkeypatch.setattr(attempt, "dive", lambda *_: None)
-    monkeypatch.setattr(attempt, "_TREE_WORK_WHEN_FAR", math.inf)
-    monkeypatch.setattr(attempt, "_TREE_WORK", math.inf)
+    monkeypatch.setattr(attempt, "dive_within", lambda *_: None)
+    monkeypatch.setattr(proof, "dive_within", lambda *_: None)
     if optimum < math.inf:
+        monkeypatch.setattr(proof, "_WORK", math.inf)
         monkeypatch.delattr(attempt, "solve_mip")
     summary = cleared(case)
     assert (summary["objective"], summary["bound"]) == pytest.approx((optimum, optimum), abs=0.02)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gateclose
-from gateclose.solve import attempt, cuts
+from gateclose.solve import attempt, cuts, standing, tree
 from gateclose.solve.effort import OutOfTimeError
 from support.markets import column, grid, market, near, play, unit
 
@@ -65,7 +65,7 @@ def test_a_search_stopped_with_a_schedule_reports_it_with_its_proven_gap(monkeyp
         raise OutOfTimeError
 
     monkeypatch.setattr(attempt, "solve_mip", out_of_time)
-    monkeypatch.setattr(attempt.Tree, "step", out_of_time)
+    monkeypatch.setattr(tree.Tree, "step", out_of_time)
     run = play("rts24")
     assert run.summary["status"] == "time_limit"
     assert run.summary["gap"] == pytest.approx(1 - run.summary["bound"] / run.summary["objective"])
@@ -89,7 +89,7 @@ def test_a_bound_above_a_known_schedule_is_not_believed(monkeypatch, caplog):
     monkeypatch.setattr(
         cuts.RoundingCuts, "_as_row", lambda self, t, weights, least: as_row(self, t, weights, least + 0.5)
     )
-    monkeypatch.setattr(attempt, "split", lambda *_: np.array([[True], [True], [False]]))
+    monkeypatch.setattr(standing, "split", lambda *_: np.array([[True], [True], [False]]))
     assert play(lumpy()).summary["bound"] == pytest.approx(3550)
     assert "a bound lies above a known schedule" in caplog.text
 

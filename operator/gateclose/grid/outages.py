@@ -40,7 +40,12 @@ class Outages:
     def at_risk(self, flow_mw: Floats) -> tuple[Ints, Ints]:
         """The pairs of line and outage that the day's largest flows could take past the emergency limit."""
         largest = abs(flow_mw).max(axis=1)
-        line, outage = np.nonzero(abs(self.factor) * largest > (self._limit - largest)[:, None])
+        margin, risky = (self._limit - largest)[:, None], np.zeros(self.factor.shape, dtype=bool)
+        # A few lines at a time stay in the processor's cache.
+        for first in range(0, len(largest), 16):
+            part = slice(first, first + 16)
+            np.greater(abs(self.factor[part]) * largest, margin[part], out=risky[part])
+        line, outage = np.divmod(np.flatnonzero(risky), max(len(largest), 1))
         real = (line != outage) & ~self.splitting[outage]
         return line[real], outage[real]
 

@@ -43,7 +43,7 @@ class Model:
 
         self._commitment = commitment = add_commitment(program, problem, count)
         add_minimum_times(program, commitment, units)
-        add_startup_costs(program, commitment, units)
+        self._restarts = add_startup_costs(program, commitment, units)
         self._states = states = add_states(program, commitment, units)
         self._output = output = add_output(program, problem, commitment, states)
         reserves = add_reserves(program, problem, commitment, states, output.mw, compact)

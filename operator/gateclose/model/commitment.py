@@ -68,11 +68,13 @@ def add_minimum_times(program: Program, commitment: Commitment, units: Units) ->
     program.add_rows("min_down", recently_stopped + commitment.on, upper=commitment.count[:, None])
 
 
-def add_startup_costs(program: Program, commitment: Commitment, units: Units) -> None:
+def add_startup_costs(program: Program, commitment: Commitment, units: Units) -> tuple[Ints, Ints]:
     """A start costs the most that it can, less a saving if it is matched with a recent stop.
 
     restart_after_stop[g, t]:    sum over lags of restart[g, lag, t + lag] <= stop[g, t]
     restart_is_a_start[g, t]:    sum over lags of restart[g, lag, t] <= start[g, t]
+
+    Returns the unit and the lag of each row of `restart`.
     """
     undecided, count = commitment.undecided, commitment.count
     known_costs = units.startup_costs(commitment.on.constant > 0) * (count * ~undecided)[:, None]
@@ -92,3 +94,4 @@ def add_startup_costs(program: Program, commitment: Commitment, units: Units) ->
 
     limit("restart_after_stop", restart.delayed(-lag), commitment.stop)
     limit("restart_is_a_start", restart, commitment.start)
+    return unit, lag

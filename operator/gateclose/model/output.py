@@ -68,6 +68,13 @@ def ramps_that_bind(units: Units) -> tuple[Bools, Bools]:
     )
 
 
+def winding_down(units: Units) -> Bools:
+    """By unit and period: whether yesterday's output keeps it on, as it cannot yet have ramped down to a stop."""
+    period = np.arange(units.p_max.shape[1])
+    least_before = units.initial_mw[:, None] - np.minimum(units.ramp_down_mw, 1e15)[:, None] * period
+    return least_before > units.shutdown_mw[:, None] + 1e-4
+
+
 def add_ramps(program: Program, problem: Problem, commitment: Commitment, above: Linear, reserve: Linear) -> None:
     """With `above` measured from the floor, and RU, RD, SU and SD adjusted to match:
 

@@ -16,13 +16,13 @@ _LEAST_FACTOR = 1e-3
 _MOST_UNITS = 12
 
 
-def pocket_covers(model: Model) -> Iterator[Cover]:
+def pocket_covers(model: Model, seen: set[bytes]) -> Iterator[Cover]:
     """For the limits that the program holds so far, each of which is  |factors @ injection + unforced| <= limit.
 
     An island's injections add up to its shunts, so its factors may all be shifted alike. Taking off their median
-    leaves only the buses behind the limit.
+    leaves only the buses behind the limit. `seen` remembers the limits, so that none comes twice.
     """
-    network, shunt_mw, seen = model._network, model.problem.arrays.buses.shunt_mw, set()
+    network, shunt_mw = model._network, model.problem.arrays.buses.shunt_mw
     for factors, unforced_mw, limit in network.watched:
         inside = network.island == network.island[abs(factors).argmax()]
         median = np.median(factors[inside])

@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class SparseRows:
-    """Rows with their terms in row order. `origin` is each row's number in the program, or -1 for a cut."""
+    """Rows with their terms in row order. `origin` is each row's number in the program, and negative for a cut."""
 
     row: Ints
     column: Ints
@@ -30,6 +30,9 @@ class SparseRows:
 
     @staticmethod
     def join(parts: Sequence[SparseRows]) -> SparseRows:
+        if not parts:
+            whole, real = np.empty(0, np.intp), np.empty(0)
+            return SparseRows(whole, whole, real, real, real, whole)
         offsets = np.cumsum([0] + [len(part) for part in parts])
         return SparseRows(
             np.concatenate([part.row + offset for part, offset in zip(parts, offsets, strict=False)]),

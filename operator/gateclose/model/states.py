@@ -29,6 +29,8 @@ class States:
     output_mw: Floats
     reach_mw: Floats
     """The ceiling on output plus reserve that has no response time."""
+    briefly: Ints
+    """The units that have a state for a run of one period."""
 
     def total(self, by_state: Floats) -> Linear:
         """By unit and period: the value of the state that the unit is in."""
@@ -61,7 +63,8 @@ def add_states(program: Program, commitment: Commitment, units: Units) -> States
         return within
 
     share = Linear.stack([free, limited])
-    return States(len(every), unit, share, ceilings(falling), ceilings(np.where(until == 0, falling, np.inf)))
+    reach_mw = ceilings(np.where(until == 0, falling, np.inf))
+    return States(len(every), unit, share, ceilings(falling), reach_mw, briefly)
 
 
 def _path_lengths(units: Units, count: Ints) -> tuple[Ints, Ints]:

@@ -34,6 +34,8 @@ class RoundingCuts:
         self._states_of = np.repeat(order[first][:, None], place.max(initial=1) + 1, axis=1)
         self._states_of[cover.unit[order], place] = order
 
+        self._spread_mw = np.ptp(cover.mw[self._states_of], axis=1)[cover.unit]
+
         periods = len(cover.need_mw)
         terms = Linear.stack([cover.share, cover.relief[None]])
         self._constant = terms.constant
@@ -47,9 +49,12 @@ class RoundingCuts:
     def violated(self, values: Floats, references: int, most_per_period: int) -> list[SparseRows]:
         shares, relief = self._cover.share.value(values), self._cover.relief.value(values)
         fractional = abs(shares - shares.round()) > _IN_USE
+        # Rounding takes less than one unit's worth off a row, so a row with more to spare gives no cut.
+        spare_mw = (self._cover.mw * shares).sum(axis=0) + relief - self._cover.need_mw
         return [
             self._as_row(int(period), weights, least)
-            for period in np.flatnonzero(fractional.any(axis=0))
+            for period in np.flatnonzero(spare_mw < (self._spread_mw * fractional).max(axis=0, initial=-np.inf) * 0.9)
+            if fractional[:, period].any()
             for weights, least in self._best(
                 int(period), shares[:, period], relief[period], references, most_per_period
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,13 +40,21 @@ class Dispatcher:
             if name in program._columns and (index := program._columns[name].index).shape == value.shape:
                 lp.set_bounds(index[index >= 0], value[index >= 0], value[index >= 0])
         self.objective = program.objective(lp.values) if self._zoom.solve(lp) else math.inf
+        self._values = lp.values
 
     @property
     def output_mw(self) -> Floats:
-        return self.model.output_mw.value(self._lp.values)
+        return self.model.output_mw.value(self._values)
 
-    def finish(self) -> Finished:
-        """Call this once."""
+    @property
+    def is_whole(self) -> bool:
+        # Breaking ties only ever lessens the use of storage, but may move a plugin's columns.
+        if not self.model._added_columns and is_whole(self.model, self._values):
+            return True
+        return is_whole(self.model, self.finished.values)
+
+    @cached_property
+    def finished(self) -> Finished:
         if self._nudge:
             self._nudge.apply()
         duals = self._lp.row_duals()
@@ -70,16 +79,16 @@ class Finished:
     dispatch: Dispatch
     prices: Prices
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the relaxed integer columns could as well have been whole."""
-        program, stored = self.model.program, self.model._loads.stored
-        others = program.integer.copy()
-        if "charging" in program._columns:
-            mode = program._columns["charging"].index
-            others[mode[mode >= 0]] = False
-            both_mw = np.minimum(stored.charge_mw.value(self.values), stored.discharge_mw.value(self.values))
-            if (both_mw[mode >= 0] > 1e-7).any():
-                return False
-        values = self.values[np.flatnonzero(others)]
-        return bool((abs(values - values.round()) < 1e-6).all())
+
+def is_whole(model: Model, values: Floats) -> bool:
+    """Whether the relaxed integer columns could as well have been whole."""
+    program, stored = model.program, model._loads.stored
+    others = program.integer.copy()
+    if "charging" in program._columns:
+        mode = program._columns["charging"].index
+        others[mode[mode >= 0]] = False
+        both_mw = np.minimum(stored.charge_mw.value(values), stored.discharge_mw.value(values))
+        if (both_mw[mode >= 0] > 1e-7).any():
+            return False
+    values = values[np.flatnonzero(others)]
+    return bool((abs(values - values.round()) < 1e-6).all())

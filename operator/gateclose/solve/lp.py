@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gateclose._errors import ClearingError
 from gateclose.arrays.base import Bools, Floats, Ints
@@ -26,6 +26,8 @@ _FALLBACKS: tuple[dict[str, int | str], ...] = (
     {"simplex_scale_strategy": _BY_LARGEST_VALUE},
     {"presolve": "on", "simplex_iteration_limit": highspy.kHighsIInf},
 )
+_AT_LOWER, _BASIC, _AT_UPPER = range(3)
+_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
 
 
@@ -35,6 +37,16 @@ def new_highs(**options: bool | int | float | str) -> highspy.Highs:
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refuses the option {name} = {value!r}")
     return highs
+
+
+@dataclass(frozen=True)
+class Vertex:
+    """A simplex basis in the program's terms, so that it outlives changes to an LP's rows and columns."""
+
+    column: NDArray[np.int8]
+    binding: Ints
+    """The origins of the rows that are at a bound."""
+    at_upper: Bools
 
 
 class WarmLp:
@@ -84,15 +96,20 @@ class WarmLp:
 
     def solve(self, cutoff: float = math.inf) -> float:
         """The least objective, lazy rows included; infinite if there is no solution below `cutoff`."""
-        self._highs.setOptionValue("objective_bound", cutoff)
         self.take_new_rows()
-        while self._run():
-            self.values = self.spread(self._highs.getSolution().col_value)
+        while self.solve_as_it_is(cutoff) < math.inf:
             self.program._separate(self.values)
             if not self.take_new_rows():
-                self.objective = self.program.offset + float(self.cost @ self.values)
-                return self.objective
+                break
+        return self.objective
+
+    def solve_as_it_is(self, cutoff: float) -> float:
+        """Without lazy rows. This touches nothing outside the LP, so it may run beside another."""
+        self._highs.setOptionValue("objective_bound", cutoff)
         self.objective = math.inf
+        if self._run():
+            self.values = self.spread(self._highs.getSolution().col_value)
+            self.objective = self.program.offset + float(self.cost @ self.values)
         return self.objective
 
     def spread(self, free_values: ArrayLike) -> Floats:
@@ -102,10 +119,50 @@ class WarmLp:
 
     def row_duals(self) -> Floats:
         """By row of the program."""
-        duals = np.zeros(self.program._row_count + 1)
-        if self.free.any():
-            duals[self.rows.origin] = self._highs.getSolution().row_dual
-        return duals[:-1]
+        return self.by_origin(self.duals())
+
+    def by_origin(self, by_row: Floats) -> Floats:
+        """From the rows of this LP to those of the program."""
+        spread = np.zeros(self.program._row_count + 1)
+        spread[np.maximum(self.rows.origin, -1)] = by_row
+        return spread[:-1]
+
+    def duals(self) -> Floats:
+        """By row of `self.rows`."""
+        return np.array(self._highs.getSolution().row_dual) if self.free.any() else np.zeros(len(self.rows))
+
+    def ray(self) -> Floats:
+        """By row of `self.rows`: how prices would run off, if there is no solution."""
+        _, exists, ray = self._highs.getDualRay() if self.free.any() else (None, False, None)  # type: ignore[attr-defined]
+        return np.array(ray) if exists else np.zeros(len(self.rows))
+
+    def vertex(self) -> Vertex | None:
+        """Where the last solve ended."""
+        if self.objective == math.inf or not self.free.any():
+            return None
+        status, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]
+        if status != highspy.HighsStatus.kOk:
+            return None
+        column = np.where(self.values >= self.upper - FIXED, _AT_UPPER, _AT_LOWER).astype(np.int8)
+        column[(self.upper - self.lower <= FIXED) & (self.values <= self.program.lower + FIXED)] = _AT_LOWER
+        column[np.flatnonzero(self.free)[basic[basic >= 0]]] = _BASIC
+        binding = np.delete(np.arange(len(self.rows)), -1 - basic[basic < 0])
+        activity, rows = self.rows.activity(self.values), self.rows
+        at_upper = (rows.upper - activity < activity - rows.lower)[binding]
+        return Vertex(column, rows.origin[binding], at_upper)
+
+    def start_from(self, vertex: Vertex | None) -> None:
+        """As far as this LP shares the vertex's columns and rows. HiGHS mends what is then amiss."""
+        if vertex is None or not self.free.any():
+            return
+        origin = self.rows.origin
+        row = np.where(np.isin(origin, vertex.binding), _AT_LOWER, _BASIC)
+        row[np.isin(origin, vertex.binding[vertex.at_upper])] = _AT_UPPER
+        column = vertex.column[self.free]
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = _STATUSES[column].tolist(), _STATUSES[row].tolist()
+        basis.valid, basis.alien = True, bool((column == _BASIC).sum() != (row != _BASIC).sum())
+        self._highs.setBasis(basis)
 
     def reduced_costs(self) -> Floats:
         costs = np.zeros(len(self.free))
@@ -136,6 +193,8 @@ class WarmLp:
         self._highs.changeRowsBounds(len(index), index, rows.lower[index], rows.upper[index])  # type: ignore[attr-defined]
 
     def add_rows(self, rows: SparseRows) -> None:
+        if not len(rows):
+            return
         rows = rows.without_columns(~self.free, self.lower)
         self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.row), *self._matrix(rows))
         self.rows = SparseRows.join([self.rows, rows])
@@ -152,9 +211,13 @@ class WarmLp:
     def drop_slack_cuts(self) -> None:
         slack = (self.rows.origin < 0) & (self.rows.activity(self.values) > self.rows.lower + 1e-3)
         if slack.any():
-            self._highs.deleteRows(int(slack.sum()), np.flatnonzero(slack).astype(np.int32))
-            self.rows = self.rows.only(~slack)
+            self.drop_rows(slack)
             self.solve()
+
+    def drop_rows(self, dropped: Bools) -> None:
+        if dropped.any():
+            self._highs.deleteRows(int(dropped.sum()), np.flatnonzero(dropped).astype(np.int32))
+            self.rows = self.rows.only(~dropped)
 
     def basis(self) -> tuple[highspy.HighsBasis, int]:
         return self._highs.getBasis(), len(self.rows)
@@ -169,6 +232,10 @@ class WarmLp:
         self._highs.clearSolver()
         self._highs.setOptionValue("simplex_scale_strategy", 0)
         return self.solve()
+
+    def price_by_devex(self) -> None:
+        """Cheaper than exact edge weights over the many short solves of a dive or a tree."""
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
     def scale_by_largest_value(self) -> None:
         self._highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_VALUE)

@@ -35,6 +35,14 @@ def narrow(rows: SparseRows, lower: Floats, upper: Floats, integer: Bools) -> tu
     return rows, lower, upper
 
 
+def that_can_bind(rows: SparseRows, lower: Floats, upper: Floats) -> SparseRows:
+    """Without the fixed columns, and the rows that hold anywhere within the bounds."""
+    rows = rows.without_columns(upper - lower <= FIXED, lower)
+    least, most = _activity(rows, lower, upper)
+    margin = np.where(np.bincount(rows.row, minlength=len(rows)) > 0, FIXED, _BROKEN)
+    return rows.only((least < rows.lower - margin) | (most > rows.upper + margin))
+
+
 def _activity(rows: SparseRows, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     at_lower, at_upper = rows.coefficient * lower[rows.column], rows.coefficient * upper[rows.column]
     least = np.bincount(rows.row, np.minimum(at_lower, at_upper), len(rows))

@@ -26,10 +26,14 @@ class Search:
     def __init__(self, problem: Problem, effort: Effort, watch: Watch) -> None:
         self._problem, self._effort, self._watch = problem, effort, watch
         self._tangents = Tangents(problem.supply)
-        self.best: Finished | None = None
+        self._best: Dispatcher | None = None
         self.objective = math.inf
         self.bound = -math.inf
         self.was_stopped = False
+
+    @property
+    def best(self) -> Finished | None:
+        return self._best.finished if self._best else None
 
     @property
     def is_proven(self) -> bool:
@@ -49,7 +53,7 @@ class Search:
             if not plain and self.bound > self.objective + 1e-6 * abs(self.objective) + 1e-3:
                 log(logging.WARNING, "a bound lies above a known schedule; solving again without cuts")
                 plain, self.bound = True, -math.inf
-            elif attempt.was_misled or not self._tangents.needed:
+            elif attempt.standing.was_misled or not self._tangents.needed:
                 if exacting:
                     return
                 # A status within the tolerance of 0 can hide a few kW. So trust no rounding, and merge nothing.
@@ -64,16 +68,14 @@ class Search:
             self._tangents.touch(dispatcher.output_mw)
         if relaxed_cost >= self.objective:
             return relaxed_cost
-        finished = dispatcher.finish()
-        if not finished.is_whole:
+        if not dispatcher.is_whole:
             if whole is None:
                 return relaxed_cost
             dispatcher = Dispatcher(self._problem, on, whole)
             if dispatcher.objective >= self.objective:
                 return relaxed_cost
             self._tangents.touch(dispatcher.output_mw)
-            finished = dispatcher.finish()
-        self.best, self.objective = finished, dispatcher.objective
+        self._best, self.objective = dispatcher, dispatcher.objective
         return relaxed_cost
 
 

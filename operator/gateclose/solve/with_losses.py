@@ -18,7 +18,7 @@ from gateclose.grid.flows import at_line_ends, dc_flows, flows
 from gateclose.grid.loss_factors import loss_factors
 from gateclose.model.problem import Problem
 from gateclose.solve.diagnose import InfeasibleError
-from gateclose.solve.dispatch import Finished
+from gateclose.solve.dispatch import Finished, is_whole
 from gateclose.solve.effort import Effort, OutOfTimeError, Watch
 from gateclose.solve.lossy_dispatch import LossyDispatch
 from gateclose.solve.nearest import Nearest
@@ -58,7 +58,11 @@ def _dispatch(problem: Problem, watch: Watch, charging: Bools | None = None) -> 
         if nearest.proves_imbalance or not (solved := LossyDispatch(problem, charging, watch)).found.converged:
             return nearest
     found = solved.finish()
-    return found if found.is_whole or charging is not None else _dispatch(problem, watch, found.dispatch.storage_mw < 0)
+    return (
+        found
+        if is_whole(found.model, found.values) or charging is not None
+        else _dispatch(problem, watch, found.dispatch.storage_mw < 0)
+    )
 
 
 def objective(finished: Finished) -> float:
