@@ -1,11 +1,16 @@
-"""Clear one PGLib-UC day with Egret on HiGHS, and write its result.   egret_day.py CASE GAP OUT"""
+"""Clear one day with Egret on HiGHS, and write its result.   egret_day.py CASE GAP OUT [DATE]
+
+CASE is a PGLib-UC file, or with DATE the SourceData folder of RTS-GMLC.
+"""
 
 import json
 import sys
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from egret.models.unit_commitment import solve_unit_commitment
-from egret.parsers.pglib_uc_parser import create_ModelData
+from egret.parsers import pglib_uc_parser
+from egret.parsers.rts_gmlc import parser as rts_gmlc_parser
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 
 legacy_solve = LegacySolverWrapper.solve
@@ -16,12 +21,19 @@ def solve_without_warm_start(self, *arguments, warmstart=None, **keywords):
     return legacy_solve(self, *arguments, **keywords)
 
 
-def main(case, gap, out):
+def main(case, gap, out, date=None):
     LegacySolverWrapper.solve = solve_without_warm_start
+    if date:
+        start = datetime.fromisoformat(date)
+        day = rts_gmlc_parser.create_ModelData(case, start, start + timedelta(days=1))
+        # Its lazy line limits fail on HiGHS if it solves the relaxation first.
+        network = {"ptdf_options": {"pre_lp_iteration_limit": 0}}
+    else:
+        day, network = pglib_uc_parser.create_ModelData(case), {}
     # Egret ignores its own gap argument for HiGHS, so it goes in as a solver option.
     options = {"mip_rel_gap": float(gap), "threads": 1}
     solved, results = solve_unit_commitment(
-        create_ModelData(case), "highs", solver_tee=False, solver_options=options, return_results=True
+        day, "highs", solver_tee=False, solver_options=options, return_results=True, **network
     )
     Path(out).mkdir()
     solved.write(str(Path(out, "solution.json")))

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from gateclose.solve.lp import WarmLp
 from gateclose.solve.merge import representatives
 from gateclose.solve.mip import solve_mip
 from gateclose.solve.relaxation import Relaxation
+from gateclose.toolkit import Effort, solve
 from gateclose_plugins.clearing import bid_cost
 from support.markets import play
 from support.rich_days import rich_day
@@ -77,8 +79,7 @@ def forced_schedules(program, columns, dice):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_schedule_breaks_a_cut_or_costs_less_than_its_penalties_say(seed, monkeypatch):
     case, options = rich_day(seed, units=4, periods=5)
-    every_product = {row["product"]: 90 for row in case["reserve_requirements"]}
-    options |= {"shortage_price": 500, "reserve_shortage_price": every_product}
+    options |= {"shortage_price": 500, "reserve_shortage_price": {"default": 90}}
     try:
         problem = stated(case, options, monkeypatch)
     except gateclose.ClearingError:
@@ -106,6 +107,26 @@ def test_no_schedule_breaks_a_cut_or_costs_less_than_its_penalties_say(seed, mon
             assert extra >= 0
             lower, upper = penalties.within(extra)
             assert ((values >= lower - 1e-6) & (values <= upper + 1e-6)).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_a_plugins_rows_and_unbounded_columns_are_priced_like_any_other(seed, monkeypatch):
+    def limit_starts(model):
+        fined = model.program.add_columns("running", np.full(1, np.inf), cost=70, integer=seed % 4 == 0)
+        spare = model.program.add_columns("spare", np.full(1, np.inf), lower=-np.inf)
+        model.program.add_rows("starts", model.start.sum().sum()[None] - fined - spare, upper=1)
+        model.program.add_rows("no_spare", spare + fined * 0.25, upper=0)
+
+    case, options = rich_day(seed, units=5, periods=5)
+    options |= {"shortage_price": 500, "reserve_shortage_price": {"default": 90}}
+    try:
+        problem = replace(stated(case, options, monkeypatch), extensions=(limit_starts,))
+        plain = solve(problem, effort=Effort(gap=0, method="highs"))
+    except gateclose.ClearingError:
+        pytest.skip("no schedule")
+    monkeypatch.setattr(root, "_LARGE", 1 if seed % 3 else math.inf)
+    found = solve(problem, effort=Effort(gap=0))
+    assert (found.bound, found.objective) == pytest.approx((plain.objective, plain.objective), abs=0.02)
 
 
 def test_threads_change_no_table(monkeypatch):

@@ -15,7 +15,7 @@ def rich_day(seed, units=6, periods=8):
             vary(case, dice)
     options = {"shortage_price": 500} if dice.random() < 0.6 else {}
     if dice.random() < 0.6:
-        options["reserve_shortage_price"] = {row["product"]: 90 for row in case["reserve_requirements"]}
+        options["reserve_shortage_price"] = {"default": 90}
     if on_a_grid:
         _add_a_nomogram(case, dice)
         options |= dice.choice([{}, {}, {"contingencies": "n-1"}, {"network": "zonal"}])

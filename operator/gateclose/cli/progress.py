@@ -33,6 +33,8 @@ class Narrator:
         self.day = day
         if event.kind == "stage_started":
             self._stage, self._progress, self._since = str(event.data["event"]), "", time.monotonic()
+        elif event.kind == "day_closed":
+            self._stage, self._progress, self._since = "auditing and writing the day", "", time.monotonic()
         if self._quiet or event.kind == "bid_accepted":
             return
         if event.kind != self._kind:

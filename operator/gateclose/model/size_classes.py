@@ -26,6 +26,9 @@ def add_size_classes(model: Model) -> Floats:
     of_unit = np.searchsorted(class_mw, size_mw)
     shared = np.bincount(of_unit, minlength=len(class_mw)) > 1
     total = commitment.on[units].sum_by(of_unit, len(class_mw))[shared]
-    running = program.add_columns("running", total.value(program.upper), lower=total.value(program.lower), integer=True)
-    program.add_rows("size_class", running - total, lower=0, upper=0)
+    # Named so as not to take a name that a plugin uses.
+    running = program.add_columns(
+        "search.running", total.value(program.upper), lower=total.value(program.lower), integer=True
+    )
+    program.add_rows("search.size_class", running - total, lower=0, upper=0)
     return class_mw[shared]

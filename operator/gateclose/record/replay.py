@@ -110,8 +110,9 @@ def _doubts(events: list[dict[str, Any]], differs: bool) -> Iterator[str]:
     for data in (event["data"] for event in events if differs and event["kind"] == "stage_started"):
         if data["options"].get("time_limit_s"):
             yield f"{data['event']} has a time limit, and a search that it stops need not repeat"
-        if data["options"].get("threads", 1) != 1:
-            yield f"{data['event']} uses several threads, and then a search need not repeat"
+        own_search = data["options"].get("method") == "auto"
+        if data["options"].get("threads", 1) != 1 and not own_search:
+            yield f"{data['event']} gives HiGHS several threads, and then a search need not repeat"
 
 
 def _comparable(files: Files, again: Files, events: list[dict[str, Any]]) -> list[str]:

@@ -103,7 +103,7 @@ def _dive_by_price(root: Root, standing: Standing) -> None:
 def _what_is_left(root: Root, standing: Standing) -> tuple[WarmLp, float]:
     """An LP of the schedules that could still beat the target, and the least that any other costs."""
     start = root.lp.vertex()
-    if max(standing.cost, root.bound) < math.inf:
+    if max(standing.cost, root.bound) < math.inf and math.isfinite(root.penalties.bound):
         bounds = standing.around_best(root.penalties, max(standing.target - root.penalties.bound, 0))
         if lp := root.relaxation.within(bounds, start):
             return lp, standing.target

@@ -8,9 +8,10 @@ import numpy as np
 
 from gateclose.arrays.base import Floats, Ints
 from gateclose.solve.cut_pool import CutPool
-from gateclose.solve.lp import Vertex, WarmLp
+from gateclose.solve.lp import WarmLp
 from gateclose.solve.relaxation import Bounds, Relaxation
 from gateclose.solve.standing import Standing
+from gateclose.solve.vertex import Vertex
 
 WHOLE = 1e-6
 _MOST_ROUNDS = 12

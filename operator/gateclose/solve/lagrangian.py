@@ -35,9 +35,9 @@ class Penalties:
     def within(self, most: float | Floats) -> tuple[Floats, Floats]:
         """Bounds that keep every choice whose penalty is `most` or less."""
         most = np.minimum(most + 1e-6 + 1e-9 * min(abs(self.bound), 1e300), 1e300)
-        with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             lower, upper = self.top - np.floor(most / self.falling), self.base + np.floor(most / self.rising)
-        return np.maximum(lower, self.lower), np.minimum(upper, self.upper)
+        return np.fmax(lower, self.lower), np.fmin(upper, self.upper)
 
 
 class Lagrangian:
@@ -66,7 +66,9 @@ class Lagrangian:
         cost, bound = self._priced(duals, cuts, cut_duals)
         apart = np.flatnonzero(self._apart)
         end = np.where(cost[apart] > 0, lower[apart], upper[apart])
-        bound += float(cost[apart] @ np.where(np.isinf(end) & (abs(cost[apart]) < 1e-7), 0, end))
+        # A column with no bound is priced at its cost, but for the solver's tolerance.
+        cost[apart[np.isinf(end) & (abs(cost[apart]) < 1e-6)]] = 0
+        bound += float(cost[apart] @ np.where(cost[apart] == 0, 0, end))
         whole = np.append(program.integer, False) & self._apart
         rising, falling = np.maximum(cost * whole, 0), np.maximum(-cost * whole, 0)
         base, top = np.append(lower, 0), np.append(upper, 0)

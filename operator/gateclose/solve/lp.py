@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from gateclose._errors import ClearingError
 from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.model.program import Program, SparseRows
 from gateclose.solve.effort import Watch
 from gateclose.solve.narrow import FIXED, narrow
+from gateclose.solve.vertex import Vertex
 
 _Status = highspy.HighsModelStatus
 # Python regains control this often, to notice Ctrl-C and the time limit.
@@ -26,8 +27,6 @@ _FALLBACKS: tuple[dict[str, int | str], ...] = (
     {"simplex_scale_strategy": _BY_LARGEST_VALUE},
     {"presolve": "on", "simplex_iteration_limit": highspy.kHighsIInf},
 )
-_AT_LOWER, _BASIC, _AT_UPPER = range(3)
-_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kObjectiveBound)
 
 
@@ -37,16 +36,6 @@ def new_highs(**options: bool | int | float | str) -> highspy.Highs:
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refuses the option {name} = {value!r}")
     return highs
-
-
-@dataclass(frozen=True)
-class Vertex:
-    """A simplex basis in the program's terms, so that it outlives changes to an LP's rows and columns."""
-
-    column: NDArray[np.int8]
-    binding: Ints
-    """The origins of the rows that are at a bound."""
-    at_upper: Bools
 
 
 class WarmLp:
@@ -143,26 +132,12 @@ class WarmLp:
         status, basic = self._highs.getBasicVariables()  # type: ignore[attr-defined]
         if status != highspy.HighsStatus.kOk:
             return None
-        column = np.where(self.values >= self.upper - FIXED, _AT_UPPER, _AT_LOWER).astype(np.int8)
-        column[(self.upper - self.lower <= FIXED) & (self.values <= self.program.lower + FIXED)] = _AT_LOWER
-        column[np.flatnonzero(self.free)[basic[basic >= 0]]] = _BASIC
-        binding = np.delete(np.arange(len(self.rows)), -1 - basic[basic < 0])
-        activity, rows = self.rows.activity(self.values), self.rows
-        at_upper = (rows.upper - activity < activity - rows.lower)[binding]
-        return Vertex(column, rows.origin[binding], at_upper)
+        high = (self.values >= self.upper - FIXED) & (self.values > self.program.lower + FIXED)
+        return Vertex.of(basic, self.free, high, self.rows, self.values)
 
     def start_from(self, vertex: Vertex | None) -> None:
-        """As far as this LP shares the vertex's columns and rows. HiGHS mends what is then amiss."""
-        if vertex is None or not self.free.any():
-            return
-        origin = self.rows.origin
-        row = np.where(np.isin(origin, vertex.binding), _AT_LOWER, _BASIC)
-        row[np.isin(origin, vertex.binding[vertex.at_upper])] = _AT_UPPER
-        column = vertex.column[self.free]
-        basis = highspy.HighsBasis()
-        basis.col_status, basis.row_status = _STATUSES[column].tolist(), _STATUSES[row].tolist()
-        basis.valid, basis.alien = True, bool((column == _BASIC).sum() != (row != _BASIC).sum())
-        self._highs.setBasis(basis)
+        if vertex and self.free.any():
+            self._highs.setBasis(vertex.basis(self.free, self.rows.origin))
 
     def reduced_costs(self) -> Floats:
         costs = np.zeros(len(self.free))

@@ -11,8 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from gateclose.arrays.base import Ints
-from gateclose.solve.lp import Vertex, WarmLp
+from gateclose.solve.lp import WarmLp
 from gateclose.solve.relaxation import Bounds
+from gateclose.solve.vertex import Vertex
 
 Outcome = tuple[float, Vertex | None]
 """A bound on one side, and where its LP ended, unless that was cut off."""

@@ -15,9 +15,10 @@ from gateclose.solve.cut_pool import CutPool
 from gateclose.solve.effort import Watch
 from gateclose.solve.history import History
 from gateclose.solve.lagrangian import Lagrangian, Penalties
-from gateclose.solve.lp import Vertex, WarmLp
+from gateclose.solve.lp import WarmLp
 from gateclose.solve.narrow import narrow, that_can_bind
 from gateclose.solve.own_rows import OwnRows
+from gateclose.solve.vertex import Vertex
 
 Bounds = tuple[Floats, Floats]
 # Rounding a class's number counts as rounding this many of its units.
@@ -36,7 +37,7 @@ class Relaxation:
 
         self.on = on[on >= 0]
         """The columns of the open statuses."""
-        index = np.concatenate([on, program._columns["running"].index])
+        index = np.concatenate([on, program._columns["search.running"].index])
         class_mw = np.repeat(_CLASS_WEIGHT * class_mw[:, None], on.shape[1], axis=1)
         self.size_mw = np.zeros(len(program.cost))
         """By column: how much rounding it matters. It is 0 but for statuses and their numbers by class."""
@@ -101,4 +102,4 @@ class Relaxation:
         return lp
 
     def _cuts_at(self, vertex: Vertex | None) -> SparseRows:
-        return self.cuts.rows(vertex.binding[vertex.binding < 0]) if vertex else SparseRows.join([])
+        return self.cuts.rows(vertex.cuts) if vertex else SparseRows.join([])

@@ -8,8 +8,9 @@ import numpy as np
 
 from gateclose.model.merit_order import merit_order_price, need_mw
 from gateclose.solve.lagrangian import Penalties
-from gateclose.solve.lp import Vertex, WarmLp
+from gateclose.solve.lp import WarmLp
 from gateclose.solve.relaxation import Bounds, Relaxation
+from gateclose.solve.vertex import Vertex
 
 # With fewer open statuses than this, the whole LP is solved sooner than a series of its parts.
 _LARGE = 4000

@@ -19,7 +19,7 @@ from gateclose.solve.relaxation import Bounds
 if TYPE_CHECKING:
     from gateclose.solve.search import Search
 
-_STATUS_BLOCKS = ("on", "start", "stop", "brief", "running")
+_STATUS_BLOCKS = ("on", "start", "stop", "brief", "search.running")
 # Effort on cuts and dives is sized to the gap, but not to a finer one than this.
 _LEAST_WORKING_GAP = 1e-4
 

@@ -13,9 +13,10 @@ import numpy as np
 from gateclose.arrays.base import Floats
 from gateclose.solve.dive import WHOLE, add_cuts
 from gateclose.solve.lagrangian import Penalties
-from gateclose.solve.lp import Vertex, WarmLp
+from gateclose.solve.lp import WarmLp
 from gateclose.solve.probe import Prober
 from gateclose.solve.relaxation import Relaxation
+from gateclose.solve.vertex import Vertex
 
 _MOST_PROBED = 3
 _MOST_NEW_CUTS = 150
@@ -102,7 +103,7 @@ class Tree:
         lp.set_bounds(columns[changed], node.lower[changed], node.upper[changed])
         # Loading a basis costs as much as a hundred iterations, so it is for a far or an already solved node.
         if node.start and node.start is not self._at and (jumps or not node.rounding):
-            lp.add_rows(cuts.rows(np.setdiff1d(node.start.binding[node.start.binding < 0], lp.rows.origin)))
+            lp.add_rows(cuts.rows(np.setdiff1d(node.start.cuts, lp.rows.origin)))
             lp.start_from(node.start)
         self._at = None
         self._remember(node.rounding, min(lp.solve(target), target))

@@ -34,9 +34,9 @@ class BidCostOptions(MarketOptions):
     ties: Literal["any", "payment"] = "any"
     """With no network: `payment` takes, of the schedules that cost no more, the one that pays least at one price."""
     method: Literal["auto", "highs"] = "auto"
-    """`highs` skips the cuts and diving, as a cross-check."""
+    """`highs` leaves the search to HiGHS's MIP solver, as a cross-check."""
     threads: int = Field(1, ge=1, le=256)
-    """For HiGHS's MIP solver."""
+    """With two, branching tries both sides at once, and no result changes. `highs` hands them all to HiGHS."""
     reserve_margin: bool = True
     """If a `reserves` stage follows: whether to commit enough units for it."""
     loss_margin: float = Field(0, ge=0, le=1)
