@@ -12,6 +12,7 @@ from gateclose.audit.findings import Finding
 from gateclose.record.layout import JOURNAL
 
 _LEFT_BY_DESKTOPS = {".DS_Store", ".directory", "Thumbs.db", "desktop.ini"}
+_ADDED = "is not sealed, so it is no part of the run; move it elsewhere"
 
 
 def final_hash(files: Mapping[str, bytes]) -> str | None:
@@ -38,6 +39,11 @@ def check_journal(files: Mapping[str, bytes], kept_hash: str | None) -> Iterator
     yield from _check_seal(files, sealed_files(event))
 
 
+def damage(files: Mapping[str, bytes], kept_hash: str | None = None) -> list[Finding]:
+    """The faults in the journal and the files that it seals. A file put beside them is no damage."""
+    return [found for found in check_journal(files, kept_hash) if found.severity == "fault" and found.message != _ADDED]
+
+
 def _check_seal(files: Mapping[str, bytes], sealed: Mapping[str, str]) -> Iterator[Finding]:
     if not sealed:
         yield Finding("journal.seal", JOURNAL, "is missing, or does not end by sealing the day")
@@ -52,7 +58,7 @@ def _check_seal(files: Mapping[str, bytes], sealed: Mapping[str, str]) -> Iterat
         if own_name in _LEFT_BY_DESKTOPS or own_name.startswith("._"):
             yield Finding("journal.seal", name, "was left by a file manager, and is not read", severity="note")
         else:
-            yield Finding("journal.seal", name, "is not sealed, so it is no part of the run; move it elsewhere")
+            yield Finding("journal.seal", name, _ADDED)
 
 
 def sealed_files(last_event: Any) -> dict[str, str]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from gateclose._errors import InputError
 from gateclose.audit.integrity import check_tables
-from gateclose.audit.journal import check_journal
+from gateclose.audit.journal import damage
 from gateclose.audit.published import PlayedStage, PublishedDay
 from gateclose.record.reading import refuse_later_format
 
@@ -32,8 +32,7 @@ class Explanation:
 def explainable(files: Mapping[str, bytes]) -> PublishedDay:
     """An explanation of altered figures would mislead."""
     refuse_later_format(files)
-    faults = [found for found in check_journal(files, None) if found.severity == "fault" and found.record in files]
-    for fault in (fault for fault in faults if not fault.message.startswith("is not sealed")):
+    for fault in (fault for fault in damage(files) if fault.record in files):
         raise InputError(f"{fault.message}; `gateclose audit` lists the damage", fault.record)
     day = PublishedDay(files)
     for fault in check_tables(day):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gateclose._errors import InputError
-from gateclose.audit.journal import check_journal, final_hash
+from gateclose.audit.journal import damage, final_hash
 from gateclose.record.folder import read_folder, write_folder
 from gateclose.study.files import FORMAT
 from gateclose.study.job import Played
@@ -45,8 +45,7 @@ class Store:
         if record["error"]:
             return record if record["exit_status"] in _LASTING else None
         with suppress(InputError):
-            faults = check_journal(read_folder(self.path / "runs" / place), record["final_hash"])
-            if all(fault.severity != "fault" or fault.message.startswith("is not sealed") for fault in faults):
+            if not damage(read_folder(self.path / "runs" / place), record["final_hash"]):
                 return record
         return None
 
