@@ -30,6 +30,15 @@ class Cover:
     """Never negative."""
     need_mw: Floats
 
+    @staticmethod
+    def of_running(model: Model, chosen: Bools, mw: Floats, relief: Linear, need_mw: Floats) -> Cover:
+        """The chosen units give nothing when off. `mw` is by each of their running states, and period."""
+        states, commitment, units = model._states, model._commitment, np.flatnonzero(chosen)
+        running, off = chosen[states.unit], commitment.count[units, None] - commitment.on[units]
+        unit = np.searchsorted(units, np.concatenate([units, states.unit[running]]))
+        share, mw = Linear.stack([off, states.share[running]]), np.concatenate([np.zeros(off.shape), mw])
+        return Cover(unit, commitment.count[units], share, mw, relief, need_mw)
+
 
 def capacity_covers(model: Model) -> list[Cover]:
     """Energy and reserve together. Timed reserve ignores start-up limits, so then energy alone is a cover too."""

@@ -25,20 +25,13 @@ def energy_cover(model: Model, values: Floats, duals: Floats) -> Cover:
     cheap = np.where(allowed_mw > 1e-5, used_mw > allowed_mw / 2, supply.price < price)
 
     running = np.flatnonzero(undecided[states.unit])
-    owner, units = states.unit[running], np.flatnonzero(undecided)
+    owner = states.unit[running]
     running_mw = supply.floor_mw[owner] + (room_mw[running] * cheap[owner]).sum(axis=2)
     dear = (weight * np.cumsum(supply.width_mw * ~cheap, axis=2)).sum(axis=2).sum()
     rest = (model.output_mw * ~undecided[:, None]).sum() - model._loads.withdrawal_mw.sum()
     at_bounds_mw, more = _from_nearest_bounds(rest, values, program.lower, program.upper)
-    off = commitment.count[units, None] - commitment.on[units]
-    return Cover(
-        unit=np.searchsorted(units, np.concatenate([units, owner])),
-        count=commitment.count[units],
-        share=Linear.stack([off, states.share[running]]),
-        mw=np.concatenate([np.zeros(off.shape), running_mw]),
-        relief=dear + more,
-        need_mw=model.problem.arrays.buses.shunt_mw.sum() - at_bounds_mw,
-    )
+    need_mw = model.problem.arrays.buses.shunt_mw.sum() - at_bounds_mw
+    return Cover.of_running(model, undecided, running_mw, dear + more, need_mw)
 
 
 def _from_nearest_bounds(mw: Linear, values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Linear]:

@@ -45,7 +45,6 @@ def _cover(model: Model, weight: Floats, room_mw: float) -> Iterator[Cover]:
     _, from_the_rest = (commitment.on * (best_mw * ~chosen[:, None])).sum()._range(program.lower, program.upper)
     from_loads, _ = model._network.other_injection.combined(weight[None])._range(program.lower, program.upper)
 
-    units = np.flatnonzero(chosen)
     running = np.flatnonzero(chosen[states.unit])
     of_state = states.unit[running]
     running_mw = np.where(
@@ -53,12 +52,5 @@ def _cover(model: Model, weight: Floats, room_mw: float) -> Iterator[Cover]:
         np.minimum(states.output_mw[running], supply.top_mw[of_state]) * relief[of_state, None],
         best_mw[of_state],
     )
-    off = commitment.count[units, None] - commitment.on[units]
-    yield Cover(
-        unit=np.searchsorted(units, np.concatenate([units, of_state])),
-        count=commitment.count[units],
-        share=Linear.stack([off, states.share[running]]),
-        mw=np.concatenate([np.zeros(off.shape), running_mw]),
-        relief=Linear.of(np.zeros(off.shape[1])),
-        need_mw=from_loads[0] - from_the_rest - room_mw - 1e-6,
-    )
+    need_mw = from_loads[0] - from_the_rest - room_mw - 1e-6
+    yield Cover.of_running(model, chosen, running_mw, Linear.of(np.zeros(len(need_mw))), need_mw)
