@@ -11,13 +11,14 @@ from gateclose.arrays.base import Floats, sum_by
 from gateclose.model.build import Model
 from gateclose.model.capacity import Cover
 from gateclose.model.linear import Linear
+from gateclose.model.output import block_room_mw
 
 
 def energy_cover(model: Model, values: Floats, duals: Floats) -> Cover:
     """From the balance. Blocks that are mostly used at `values` count as full, and the rest are relief."""
     supply, states, commitment, program = model.problem.supply, model._states, model._commitment, model.program
     undecided, weight = commitment.undecided, program._columns["breakpoint"]
-    room_mw = np.clip(states.output_mw[..., None] - supply.start_mw[states.unit], 0, supply.width_mw[states.unit])
+    room_mw = block_room_mw(states, supply)
     allowed_mw = np.zeros(supply.width_mw.shape)
     np.add.at(allowed_mw, states.unit, room_mw * states.share.value(values)[..., None])
     used_mw = np.cumsum(weight.value(values)[..., ::-1], axis=2)[..., ::-1] * supply.width_mw

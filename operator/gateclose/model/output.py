@@ -24,9 +24,17 @@ class Output:
     """By unit, period and block, for the units whose status is known."""
 
 
+def block_room_mw(states: States, supply: Curves) -> Floats:
+    """By state, period and block: the part of the block that the state allows."""
+    room_mw: Floats = np.clip(
+        states.output_mw[..., None] - supply.start_mw[states.unit], 0, supply.width_mw[states.unit]
+    )
+    return room_mw
+
+
 def add_output(program: Program, problem: Problem, commitment: Commitment, states: States) -> Output:
     supply, hours, undecided = problem.supply, problem.arrays.period_hours, commitment.undecided[:, None, None]
-    room_mw = np.clip(states.output_mw[..., None] - supply.start_mw[states.unit], 0, supply.width_mw[states.unit])
+    room_mw = block_room_mw(states, supply)
     known_mw = np.zeros(supply.width_mw.shape)
     np.add.at(known_mw, states.unit, room_mw * states.share.constant[..., None])
     blocks = program.add_columns(

@@ -23,7 +23,7 @@ class Earnings:
             model.program._columns,
         )
         self.states = np.flatnonzero(np.isin(states.unit, units))
-        self._owner = owner = np.searchsorted(units, states.unit[self.states])
+        self.owner = owner = np.searchsorted(units, states.unit[self.states])
         floor_mw = supply.floor_mw[units]
         self._breakpoint = columns["breakpoint"].index[units].transpose(2, 0, 1)
         self._width_mw = supply.width_mw[units].transpose(2, 0, 1).copy()
@@ -47,7 +47,7 @@ class Earnings:
 
     def running(self, cost: Floats) -> Floats:
         """By state and period. `cost` is by column, with a last 0 for the columns that were not made."""
-        owner = self._owner
+        owner = self.owner
         price = np.diff(cost[self._breakpoint], axis=0, prepend=0) / np.maximum(self._width_mw, 1e-30)
         energy = self._width_mw[:, owner], (price * (self._width_mw > 0))[:, owner]
         up, down = ([part[:, owner] for part in offers.blocks(cost)] for offers in (self._up, self._down))

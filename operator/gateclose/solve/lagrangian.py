@@ -99,7 +99,7 @@ class Lagrangian:
         running = self._shares * self._earnings.running(cost)
         cost = cost + np.bincount(running._column, running._coefficient, len(cost))
         # What is known of a status is the same for all the units that one stands for.
-        owner = np.searchsorted(chosen, self._model._states.unit[self._earnings.states])
+        owner = self._earnings.owner
         known = np.zeros((len(chosen), running.shape[1]))
         np.add.at(known, owner, running.constant / count[owner, None])
 

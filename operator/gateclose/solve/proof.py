@@ -29,7 +29,7 @@ _NODES_BEFORE_A_DIVE = 5
 
 
 def prove(root: Root, standing: Standing) -> None:
-    penalties, work_left = root.penalties, float(_WORK * root.work)
+    penalties, start, work_left = root.penalties, root.lp.vertex(), float(_WORK * root.work)
     hope = max(_FIRST_HOPE * standing.allowance, _LEAST_HOPE * abs(standing.bound))
     is_small, last_hope = len(root.relaxation.on) < _FEW_STATUSES, _LAST_HOPE * hope
     while work_left > 0 and hope < last_hope and math.isfinite(penalties.bound) and not standing.is_over:
@@ -37,7 +37,7 @@ def prove(root: Root, standing: Standing) -> None:
         hope = max(hope, needed) if is_small and needed < math.inf else hope
         room = min(needed, hope)
         ceiling = penalties.bound + room
-        if lp := root.relaxation.within(penalties.within(room), root.lp.vertex()):
+        if lp := root.relaxation.within(penalties.within(room), start):
             tree = Tree(root.relaxation, lp, standing.allowance)
             _grow(tree, root, standing, ceiling, work_left)
             work_left -= tree.work

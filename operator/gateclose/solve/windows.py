@@ -20,6 +20,7 @@ def improve(root: Root, standing: Standing) -> None:
     length = max(round(_WINDOW_H / arrays.period_hours), 2)
     if arrays.periods < 2 * length or standing.cost - standing.bound > _NEAR * standing.allowance:
         return
+    start = root.lp.vertex()
     for first in range(0, arrays.periods - length // 2, length // 2):
         if standing.values is None or standing.is_over:
             return
@@ -28,7 +29,7 @@ def improve(root: Root, standing: Standing) -> None:
         outside = np.delete(index, np.s_[first : first + length], axis=1)
         outside = outside[outside >= 0]
         lower[outside] = upper[outside] = standing.values[outside].round()
-        if lp := relaxation.within((lower, upper), root.lp.vertex()):
+        if lp := relaxation.within((lower, upper), start):
             tree = Tree(relaxation, lp, standing.allowance)
             while not tree.is_done and not standing.is_over and tree.work < _WORK_OF_A_WINDOW + len(lp.rows):
                 standing.offer(tree.step(standing.cost - standing.allowance / 20))
