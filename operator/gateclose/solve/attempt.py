@@ -93,6 +93,7 @@ def _dive_near_the_root(root: Root, standing: Standing) -> None:
 
 
 def _dive_by_price(root: Root, standing: Standing) -> None:
+    standing.look_closer()
     with root.relaxation.cuts.also_on_energy(root.lp):
         _tighten(root, standing, 100)
     if root.bound < math.inf and not standing.is_over:

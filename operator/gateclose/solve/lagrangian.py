@@ -58,7 +58,6 @@ class Lagrangian:
         """By column: whether it is no part of a unit's plan."""
         for index in (self._on, self._start, self._stop, self._brief, self._restart[-1], self._earnings.columns, -1):
             self._apart[index] = False
-        self._shared: list[SparseRows] = []
 
     def penalties(self, duals: Floats, cuts: SparseRows, cut_duals: Floats, lower: Floats, upper: Floats) -> Penalties:
         """`duals` is by row of the program."""
@@ -85,9 +84,9 @@ class Lagrangian:
     def _priced(self, duals: Floats, cuts: SparseRows, cut_duals: Floats) -> tuple[Floats, float]:
         """Each column's cost less what it earns in the shared rows, with a last 0; and what those rows' bounds earn."""
         program = self._model.program
-        self._shared += [batch.only(~self._own.among(batch.origin)) for batch in program._batches[len(self._shared) :]]
         cost, earned = np.append(program.cost, 0), program.offset
-        for rows, dual in [(cuts, cut_duals), *((batch, duals[batch.origin]) for batch in self._shared if len(batch))]:
+        shared = [(batch, duals[batch.origin]) for batch in self._own.others if len(batch)]
+        for rows, dual in [(cuts, cut_duals), *shared]:
             side = np.where(dual > 0, rows.lower, rows.upper)
             if (price := dual * np.isfinite(side)).any():
                 earned += float(price @ np.where(price != 0, side, 0))

@@ -195,6 +195,7 @@ class WarmLp:
             self.rows = self.rows.only(~dropped)
 
     def basis(self) -> tuple[highspy.HighsBasis, int]:
+        """Quicker to keep and to load than a `Vertex`, but good only for this LP with the rows that it has now."""
         return self._highs.getBasis(), len(self.rows)
 
     def restore(self, saved: tuple[highspy.HighsBasis, int]) -> None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from gateclose.arrays.base import Bools, Ints
 from gateclose.model.build import Model
+from gateclose.model.program import SparseRows
 
 # A plan takes work of the square of the periods. Past this many, no unit is planned, and every row is priced.
 _MOST_PERIODS = 400
@@ -25,6 +28,18 @@ class OwnRows:
             if name not in model._added_rows and (kind := name.split(".")[0]) in wanted:
                 self._own[rows.index[wanted[kind]]] = True
         self._own[-1] = False
+        self._program = program
+        self._shared: list[SparseRows] = []
+
+    @cached_property
+    def rows(self) -> SparseRows:
+        return SparseRows.join([batch.only(self.among(batch.origin)) for batch in self._program._batches])
+
+    @property
+    def others(self) -> list[SparseRows]:
+        """The rest of the program's rows, with the lazy ones so far."""
+        self._shared += [batch.only(~self.among(batch.origin)) for batch in self._program._batches[len(self._shared) :]]
+        return self._shared
 
     def among(self, origin: Ints) -> Bools:
         return self._own[np.where((origin >= 0) & (origin < len(self._own)), origin, -1)]

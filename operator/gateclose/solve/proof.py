@@ -62,5 +62,5 @@ def _grow(tree: Tree, root: Root, standing: Standing, ceiling: float, work: floa
             (penalties, vertex), allowance = tree.latest, standing.allowance
             if (prize := (standing.cost - penalties.bound) / allowance) > _WORTH_A_DIVE:
                 next_dive = (1.5 if prize > 2 * _WORTH_A_DIVE else 3) * tree.splits + _NODES_BEFORE_A_DIVE
-                bounds, cutoff = penalties.within(_DIVE_WIDTH * allowance), penalties.bound + _FIRST_HOPE * allowance
-                dive_within(root.relaxation, bounds, vertex, standing, cutoff)
+                cutoff = max(penalties.bound + _FIRST_HOPE * allowance, standing.enough)
+                dive_within(root.relaxation, penalties.within(_DIVE_WIDTH * allowance), vertex, standing, cutoff)

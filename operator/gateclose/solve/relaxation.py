@@ -54,12 +54,10 @@ class Relaxation:
 
         Only a unit's own rows tighten the bounds: a shared row that became a bound would lose its price.
         """
-        rows = SparseRows.join(self.program._batches)
-        own = self._own.among(rows.origin)
-        if (found := narrow(rows.only(own), *bounds, self.program.integer)) is None:
+        if (found := narrow(self._own.rows, *bounds, self.program.integer)) is None:
             return None
         kept, lower, upper = found
-        shared = that_can_bind(SparseRows.join([rows.only(~own), self._cuts_at(start)]), lower, upper)
+        shared = that_can_bind(SparseRows.join([*self._own.others, self._cuts_at(start)]), lower, upper)
         return self._lp(SparseRows.join([kept, shared]), (lower, upper), start)
 
     def whole(self, start: Vertex | None) -> WarmLp:

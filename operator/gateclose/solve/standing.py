@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _STATUS_BLOCKS = ("on", "start", "stop", "brief", "search.running")
 # Effort on cuts and dives is sized to the gap, but not to a finer one than this.
 _LEAST_WORKING_GAP = 1e-4
+# Nor, after the first dive, to a wider one than this: rough work then ends in a long proof of a poor schedule.
+_CLOSE_WORKING_GAP = 1e-3
 
 
 class Standing:
@@ -47,6 +49,14 @@ class Standing:
     def target(self) -> float:
         """A bound that would just prove the gap."""
         return self.cost - 0.999 * self.gap * abs(self.cost) if self.cost < math.inf else math.inf
+
+    @property
+    def enough(self) -> float:
+        """A cost that the bound would already prove."""
+        return self.bound + self.gap * abs(self.bound)
+
+    def look_closer(self) -> None:
+        self.working_gap = min(self.working_gap, _CLOSE_WORKING_GAP)
 
     def around_best(self, penalties: Penalties, most: float) -> Bounds:
         """The choices whose penalty is no more than this, and those of the best schedule."""
