@@ -2,7 +2,14 @@ import math
 
 import pytest
 
+import gateclose
+from gateclose.grid import dc
 from support.markets import column, grid, market, near, paid, play, triangle, unit
+
+
+@pytest.fixture(params=[math.inf, 0], ids=["dense", "sparse"])
+def either_solver(request, monkeypatch):
+    monkeypatch.setattr(dc, "_FEW_BUSES", request.param)
 
 
 def test_congestion_splits_the_prices():
@@ -25,10 +32,18 @@ def test_congestion_splits_the_prices():
         ({"in_service": False}, {}, 100),
     ],
 )
+@pytest.mark.usefixtures("either_solver")
 def test_parallel_lines_share_by_susceptance(second, settings, first_mw):
     network = grid(("1", "2", {}), ("1", "2", {"line": "second", **second}))
     run = play(market([unit("A", 200, 10, bus="1")], 100, "2", settings=settings, **network))
     assert column(run.flows, "mw", line="1-2") == near(first_mw)
+
+
+@pytest.mark.usefixtures("either_solver")
+def test_reactances_that_cancel_are_refused():
+    network = grid(("1", "2", {}), ("1", "2", {"line": "second", "x": -0.1}))
+    with pytest.raises(gateclose.InputError, match="reactances cancel"):
+        play(market([unit("A", 200, 10, bus="1")], 100, "2", **network))
 
 
 def test_islands_balance_apart_but_for_a_link():

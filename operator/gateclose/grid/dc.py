@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from gateclose._errors import InputError
 from gateclose.arrays.base import Floats, Ints, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.grid.islands import find_islands
+
+# Up to here, all of a day's dense solves take less time than importing the sparse solver.
+_FEW_BUSES = 100
 
 
 def mw_per_rad(arrays: CaseArrays) -> Floats:
@@ -65,13 +68,25 @@ class DcGrid:
 
     @cached_property
     def _solve(self) -> Callable[[Floats], Floats]:
+        start, end, b = self._lines.from_bus, self._lines.to_bus, self._susceptance[:, 0]
+        places = np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
+        factorise = self._dense if self._buses <= _FEW_BUSES else self._sparse
+        try:
+            return factorise(np.concatenate([b, b, -b, -b]), places)
+        except (RuntimeError, np.linalg.LinAlgError):
+            raise InputError("lines: positive and negative reactances cancel, so the flows are undefined") from None
+
+    def _dense(self, entries: Floats, places: tuple[Ints, Ints]) -> Callable[[Floats], Floats]:
+        matrix = np.zeros((self._buses, self._buses))
+        np.add.at(matrix, places, entries)
+        matrix = matrix[np.ix_(self._free, self._free)]
+        # Only to fail now if it is singular: a product with the inverse would be less exact than a solve.
+        np.linalg.inv(matrix)
+        return partial(np.linalg.solve, matrix)
+
+    def _sparse(self, entries: Floats, places: tuple[Ints, Ints]) -> Callable[[Floats], Floats]:
         from scipy.sparse import coo_array
         from scipy.sparse.linalg import splu
 
-        start, end, b = self._lines.from_bus, self._lines.to_bus, self._susceptance[:, 0]
-        places = np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
-        matrix = coo_array((np.concatenate([b, b, -b, -b]), places), shape=(self._buses, self._buses)).tocsr()
-        try:
-            return splu(matrix[self._free][:, self._free].tocsc()).solve
-        except RuntimeError:
-            raise InputError("lines: positive and negative reactances cancel, so the flows are undefined") from None
+        matrix = coo_array((entries, places), shape=(self._buses, self._buses)).tocsr()
+        return splu(matrix[self._free][:, self._free].tocsc()).solve
