@@ -188,6 +188,7 @@ def test_a_game_on_the_cluster_finds_what_it_does_alone(cluster):
         ({"dates": {"from": "2026-03-02", "to": "2026-03-01"}}, "dates: `from`, 2026-03-02, is after"),
         ({"dates": ["2026-03-01", "1 March"]}, "dates: '1 March' is not a date"),
         ({"vary": {"clearing.gap": 0.1}}, "clearing.gap should have a list"),
+        ({"vary": {"gap": [0.1]}}, "the study, in set or vary: 'gap' should be a table"),
         ({"vary": {"clearing.gapp": [0.1]}}, "did you mean 'gap'"),
         ({"schedules": ["nodal+clearing.gap=0"], "vary": {"clearing.gap": [0.1]}}, "clearing.gap is varied"),
         ({"carryover": True}, "did you mean 'carry_over'"),

@@ -27,12 +27,14 @@ class Design:
     schedule: Schedule
 
 
-def schedule_of(source: Source, overrides: Mapping[str, Any], registry: Registry) -> tuple[str, Schedule]:
+def schedule_of(
+    source: Source, overrides: Mapping[str, Any], registry: Registry, given_in: str = "--set"
+) -> tuple[str, Schedule]:
     """With its name. `nodal+clearing.gap=0` is `nodal` with that key set, over any of the `overrides`."""
     own: list[str] = []
     if isinstance(source, str):
         source, *own = _BEFORE_A_KEY.split(source)
-    schedule = resolve(read_layers(source, {**overrides, **dict(map(parse_override, own))}), registry)
+    schedule = resolve(read_layers(source, {**overrides, **dict(map(parse_override, own))}, given_in), registry)
     return "+".join([schedule.name, *own]), schedule
 
 

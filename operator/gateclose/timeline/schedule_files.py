@@ -51,7 +51,9 @@ def shipped() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
 
 
-def read_layers(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> Layers:
+def read_layers(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any], given_in: str = "--set"
+) -> Layers:
     if isinstance(source, Mapping):
         layers = Layers("custom")
         _lay_with_parents(layers, source, "the schedule", Path(), [])
@@ -64,7 +66,7 @@ def read_layers(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
         for step in reversed(key.split(".")):
             value = {step.strip(): value}
         _merge(nested, value)
-    layers.lay(nested, "--set")
+    layers.lay(nested, given_in)
     return layers
 
 

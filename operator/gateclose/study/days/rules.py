@@ -68,6 +68,7 @@ class Plan:
         if self.count > _MOST_RUNS:
             raise InputError(f"the study has {self.count:,} runs, and the limit is {_MOST_RUNS:,}", label(source))
         folder, named = Path() if isinstance(source, Mapping) else Path(source).parent, []
+        given_in = f"{label(source) or 'the study'}, in set or vary"
         self.columns: list[list[Any]] = []
         """By design: its schedule, and its value of each varied key."""
         for given, values in itertools.product(study.schedules, itertools.product(*study.vary.values())):
@@ -75,7 +76,7 @@ class Plan:
             path = given if str(given).partition("+")[0] in shipped() else str(folder / given)
             for key in (key for key in varied if f"+{key}=" in str(given)):
                 raise InputError([InputProblem(f"{key} is varied, so {given} cannot set it", "vary")], label(source))
-            name, schedule = schedule_of(path, dict(_flattened(study.set)) | varied, registry)
+            name, schedule = schedule_of(path, dict(_flattened(study.set)) | varied, registry, given_in)
             named.append(("+".join([name, *(f"{key}={shown(value)}" for key, value in varied.items())]), schedule))
             self.columns.append(
                 [name, *(value if isinstance(value, int | float) else shown(value) for value in values)]
