@@ -9,6 +9,7 @@ from typing import Any
 from gateclose.cli.output import say, say_columns
 from gateclose.market.day import Day
 from gateclose.market.ledger import CHARGES
+from gateclose.record.text import money
 from gateclose.timeline.reports import congested, price_range
 
 _GROUPS = {
@@ -76,18 +77,14 @@ def _say_money(day: Day) -> None:
         return
     charges = [charge for charge in CHARGES if any(by_group[group][charge] for group in groups)]
     table = [["Received (paid is negative)", *groups]]
-    table += [[charge, *(_money(by_group[group][charge]) for group in groups)] for charge in charges]
-    table.append(["net", *(_money(sum(by_group[group].values(), Decimal())) for group in groups)])
+    table += [[charge, *(money(by_group[group][charge]) for group in groups)] for charge in charges]
+    table.append(["net", *(money(sum(by_group[group].values(), Decimal())) for group in groups)])
     say()
     say_columns(table, "<" + ">" * len(groups))
     largest = sorted(by_owner, key=lambda owner: -abs(by_owner[owner]))[:_MOST_OWNERS]
     title = "By owner" if len(largest) == len(by_owner) else f"By owner, the largest of {len(by_owner)}"
     say()
     say_columns(
-        [(title, "net"), *((owner, _money(by_owner[owner])) for owner in sorted(largest, key=by_owner.__getitem__))],
+        [(title, "net"), *((owner, money(by_owner[owner])) for owner in sorted(largest, key=by_owner.__getitem__))],
         "<>",
     )
-
-
-def _money(amount: Decimal) -> str:
-    return f"{amount:,.2f}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from gateclose.record.text import trimmed
+from gateclose.record.text import money, trimmed
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -28,12 +28,8 @@ def _templates(package: str) -> Environment:
         keep_trailing_newline=True,
         auto_reload=False,
     )
-    templates.filters |= {"money": _money, "trimmed": trimmed, "short": _short, "whole": _whole, "counted": _counted}
+    templates.filters |= {"money": money, "trimmed": trimmed, "short": _short, "whole": _whole, "counted": _counted}
     return templates
-
-
-def _money(amount: Any) -> str:
-    return f"{round(amount, 2) + 0:,.2f}"
 
 
 def _short(value: float) -> str:

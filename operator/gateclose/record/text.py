@@ -33,6 +33,10 @@ def exact(figure: Decimal | None) -> str:
     return "" if figure is None else f"{figure:f}"
 
 
+def money(amount: float | Decimal) -> str:
+    return f"{amount:z,.2f}"
+
+
 def trimmed(figure: str) -> str:
     return figure.rstrip("0").rstrip(".") if "." in figure else figure
 

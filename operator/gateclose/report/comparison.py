@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from gateclose.report.explanation import money
+from gateclose.record.text import money
 from gateclose.report.outcome import PARTS, Outcome
 
 

@@ -10,7 +10,8 @@ from gateclose._errors import InputError, first_few, suggest
 from gateclose.audit.published import PlayedStage, PublishedDay
 from gateclose.audit.window import history
 from gateclose.case.case import by_period
-from gateclose.report.explanation import Explanation, cited, figure, in_period, money, stage_cited
+from gateclose.record.text import money
+from gateclose.report.explanation import Explanation, cited, figure, in_period, stage_cited
 from gateclose.report.sources import Candidates, Row, Sources
 
 _MOST_TRACED = 4

@@ -46,10 +46,6 @@ def checked_period(day: PublishedDay, period: int) -> int:
     return int(period)
 
 
-def money(amount: float | Decimal) -> str:
-    return f"{round(float(amount), 2) + 0:,.2f}"
-
-
 def figure(value: float | Decimal, places: int = 3) -> str:
     return f"{round(float(value), places) + 0:,.{places}f}".rstrip("0").rstrip(".")
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from gateclose.audit.published import PublishedDay
 from gateclose.case import rows
-from gateclose.report.explanation import Explanation, figure, in_periods, money
+from gateclose.record.text import money
+from gateclose.report.explanation import Explanation, figure, in_periods
 
 _NEAR_MW = 1e-3
 

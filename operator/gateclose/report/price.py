@@ -5,7 +5,8 @@ from __future__ import annotations
 from gateclose._errors import InputError, PluginError, suggest
 from gateclose.audit.published import PublishedDay
 from gateclose.market.registry import Registry, blame
-from gateclose.report.explanation import Explanation, checked_period, in_period, money, stage_cited
+from gateclose.record.text import money
+from gateclose.report.explanation import Explanation, checked_period, in_period, stage_cited
 
 _PARTS = "price", "energy", "congestion", "loss"
 

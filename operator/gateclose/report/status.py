@@ -7,8 +7,9 @@ from typing import Any
 
 from gateclose.audit.offers import award_costs
 from gateclose.audit.published import PublishedDay
+from gateclose.record.text import money
 from gateclose.report.best_run import best_run
-from gateclose.report.explanation import figure, in_periods, money
+from gateclose.report.explanation import figure, in_periods
 
 _NO_PRICES = "the run has no prices to weigh its offer against."
 

@@ -8,13 +8,13 @@ from decimal import Decimal
 
 from gateclose._errors import InputError, suggest
 from gateclose.audit.published import PublishedDay
+from gateclose.record.text import money
 from gateclose.report.explanation import (
     Explanation,
     checked_period,
     cited,
     figure,
     in_periods,
-    money,
     runs_of,
     stage_cited,
 )
