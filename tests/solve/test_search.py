@@ -117,3 +117,30 @@ def test_a_ramp_is_blamed_in_the_period_that_it_fails():
 def test_a_rejected_offer_is_blamed_as_such():
     case = market([unit("A", 100, 10), unit("B", 100, 30)], 150)
     assert "nothing offered or available from B" in refusal(case, **{"bidding.price_cap": 20})
+
+
+@pytest.mark.parametrize("price_end", [None, 51])
+def test_twins_that_pool_their_room_for_reserve_are_taken_apart(price_end):
+    """The twin that starts in period 2 has no room. C, for 150, is cheaper than B's reserve and that twin together."""
+    twins = [unit(name, 100, 10, p_min=20, startup_mw=20, no_load_cost=100, startup_cost=10) for name in ("A1", "A2")]
+    others = [unit("B", 100, 50, must_run=True, price_end=price_end), unit("C", 30, 60, no_load_cost=150)]
+    case = market([*twins, *others], [20, 60], products=[{"product": "ramp", "direction": "up"}])
+    case["reserve_requirements"] = [{"product": "ramp", "mw": 20, "period": 2}]
+    case["reserve_offers"] = [
+        {"unit": name, "product": "ramp", "mw": 10, "price": 40 * (name == "B")} for name in ("A1", "A2", "B", "C")
+    ]
+    summary = play(case).summary
+    assert (summary["status"], summary["objective"]) == ("optimal", 80 * 10 + 2 * 100 + 10 + 150)
+
+
+@pytest.mark.parametrize("method", ["auto", "highs"])
+@pytest.mark.parametrize(("no_load_cost", "objective"), [(1500, 1000 + 10 * (20 - 25) + 1500), (5000, 1000 + 20 * 90)])
+def test_a_margin_asks_the_same_of_a_commitment_once_it_is_fixed(method, no_load_cost, objective):
+    """A merit order serves the mill, so the margin is 110 + 30 MW. A alone is 20 short of that."""
+    case = market([unit("A", 100, 10), unit("B", 100, 20, no_load_cost=no_load_cost)], 100)
+    case["units"][0]["p_max"] = 120
+    case["demands"].append({"demand": "mill", "mw": 10, "price": 25})
+    case["reserve_requirements"] = [{"product": "spin", "mw": 30}]
+    case["reserve_offers"] = [{"unit": name, "product": "spin", "mw": 100, "price": 1} for name in "AB"]
+    summary = play(case, "sequential-reserves", clearing={"method": method, "reserve_shortage_price.spin": 90}).summary
+    assert (summary["bound"], summary["objective"]) == pytest.approx((objective, objective), abs=0.01)

@@ -1,8 +1,23 @@
 """Seeded days with every part of the case format that reaches the search, and clearing options to go with them."""
 
+import os
 import random
+from unittest import mock
 
+import numpy as np
+import pytest
+
+import gateclose
+from gateclose.model.build import Model
+from gateclose.solve.effort import Watch
+from gateclose.solve.merge import representatives
+from gateclose.solve.relaxation import Relaxation
 from gateclose.testing._days import random_day, random_zonal_day
+from gateclose.toolkit import Effort, solve
+from gateclose_plugins.clearing import bid_cost
+from support.markets import play
+
+SEEDS = range(*map(int, os.environ.get("GATECLOSE_SEEDS", "0:16").split(":")))
 
 
 def rich_day(seed, units=6, periods=8):
@@ -20,6 +35,56 @@ def rich_day(seed, units=6, periods=8):
         _add_a_nomogram(case, dice)
         options |= dice.choice([{}, {}, {"contingencies": "n-1"}, {"network": "zonal"}])
     return case, options
+
+
+def rich_problem(seed, units=4, periods=5, twins=False, much_reserve=False):
+    """As `bid_cost` states it, with stepped offers and priced shortages."""
+
+    class StatedError(BaseException):
+        pass
+
+    def stop(problem, **_):
+        raise StatedError(problem)
+
+    case, options = rich_day(seed, units, periods)
+    for offer in case["offers"]:
+        offer.pop("price_end", None)
+    if twins:
+        _copy_two_units(case)
+    if much_reserve:
+        if not any(product["product"] == "flex" for product in case["products"]):
+            _time_the_reserves(case, random.Random(seed))
+        for requirement in case["reserve_requirements"]:
+            requirement["mw"] *= 5
+    try:
+        with mock.patch.object(bid_cost, "solve", stop):
+            play(case, clearing=options | {"shortage_price": 500, "reserve_shortage_price": {"default": 90}})
+    except StatedError as stated:
+        return stated.args[0]
+    except gateclose.ClearingError:
+        pytest.skip("a unit's own limits contradict each other")
+
+
+def relaxed(problem):
+    count = np.bincount(representatives(problem), minlength=len(problem.arrays.units.names))
+    return Relaxation(Model(problem, _count=count), Watch())
+
+
+def by_highs(problem):
+    try:
+        return solve(problem, effort=Effort(gap=0, method="highs")).objective
+    except gateclose.ClearingError:
+        pytest.skip("no schedule")
+
+
+def _copy_two_units(case):
+    """With no ramps, so that each is searched as one with its copy."""
+    for unit in case["units"][:2]:
+        for way in ("up", "down"):
+            unit.pop(f"ramp_{way}_mw_per_min", None)
+        name = unit["unit"]
+        for table in ("units", "offers", "startups", "availability", "reserve_offers"):
+            case[table] += [row | {"unit": f"{name} again"} for row in case[table] if row["unit"] == name]
 
 
 def _time_the_reserves(case, dice):

@@ -10,7 +10,7 @@ from gateclose.model.commitment import add_commitment, add_minimum_times, add_st
 from gateclose.model.linear import Linear
 from gateclose.model.loads import add_loads
 from gateclose.model.lossy_network import LossyNetwork
-from gateclose.model.margins import add_reserve_margin, add_spare_capacity
+from gateclose.model.margins import Asked, add_reserve_margin, add_spare_capacity
 from gateclose.model.network import Network
 from gateclose.model.output import add_output, add_ramps
 from gateclose.model.problem import Problem
@@ -34,8 +34,9 @@ class Model:
     storage_mw: Linear
     link_mw: Linear
 
-    def __init__(self, problem: Problem, *, _count: Ints | None = None) -> None:
-        """The search gives `_count`, to have a unit stand for several identical ones."""
+    def __init__(self, problem: Problem, *, _count: Ints | None = None, _asked: Asked | None = None) -> None:
+        """The search gives `_count`, to have a unit stand for several identical ones, and `_asked`."""
+        self._asked = {} if _asked is None else _asked
         self.problem, units = problem, problem.arrays.units
         self.program = program = Program()
         count = np.ones(len(units.names), np.intp) if _count is None else _count

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,16 +42,18 @@ class Cover:
 
 def capacity_covers(model: Model) -> list[Cover]:
     """Energy and reserve together. Timed reserve ignores start-up limits, so then energy alone is a cover too."""
-    arrays = model.problem.arrays
+    if not model._commitment.undecided.any():
+        return []
+    arrays, least_mw, both = model.problem.arrays, model._loads.least_mw, capacity_cover(model, with_reserve=True)
+    # A margin is kept above a forecast, which may be less than the load.
+    unforeseen_mw = np.maximum(least_mw - model._asked.get("servable", least_mw), 0)
     timed = np.isfinite(arrays.products.response_min[arrays.requirements.product]).any()
-    choices = (True, False) if timed else (True,)
-    return (
-        [capacity_cover(model, with_reserve) for with_reserve in choices] if model._commitment.undecided.any() else []
-    )
+    energy = [capacity_cover(model, with_reserve=False)] if timed else []
+    return [replace(both, need_mw=both.need_mw - unforeseen_mw), *energy]
 
 
 def capacity_cover(model: Model, with_reserve: bool, with_standby: bool = True) -> Cover:
-    """It follows from the balance, unit, and requirement or margin rows, whatever other rows the model has."""
+    """It follows from the balance, unit and requirement rows, whatever other rows the model has."""
     problem, arrays, states, commitment = model.problem, model.problem.arrays, model._states, model._commitment
     units, offers = len(commitment.count), arrays.reserve_offers
     rows = disjoint_needs(model, upward=True, with_standby=with_standby) & with_reserve

@@ -15,6 +15,11 @@ from gateclose.model.reserves import deliverable_mw, standby_mw
 if TYPE_CHECKING:
     from gateclose.model.build import Model
 
+Asked = dict[str, Floats]
+"""The MW behind the margins, which depend on the statuses that are open. The first model of a search fills them in,
+and the rest keep them. Otherwise a commitment would be asked for less once it is fixed, and cost less than its bound.
+"""
+
 
 def add_spare_capacity(model: Model) -> None:
     """spare_capacity[t]:   running capacity >= (1 + margin) * demand served + the reserve that running units hold
@@ -26,7 +31,7 @@ def add_spare_capacity(model: Model) -> None:
     need_mw = cover.need_mw + problem.margin * np.maximum(arrays.demands.fixed_mw, 0).sum(axis=0)
     if problem.shortage_price is None:
         most_mw = (_reach_mw(problem) * (commitment.count * commitment.undecided)[:, None]).sum(axis=0)
-        need_mw = np.minimum(need_mw, most_mw)
+        need_mw = need_mw - model._asked.setdefault("out_of_reach", np.maximum(need_mw - most_mw, 0))
     flexible = (served.mw - served.mw.constant).sum() * (1 + problem.margin)
     unheld = cover.relief - model._loads.relief_mw
     model.program.add_rows("spare_capacity", (cover.share * cover.mw).sum() + unheld - flexible, lower=need_mw)
@@ -44,7 +49,7 @@ def add_reserve_margin(model: Model) -> None:
     due_mw, stated = needs.mw - needs.shortage_mw.combined(needs.includes.astype(float)), arrays.requirements.mw > 0
     demand_mw = _forecast_mw(problem)
 
-    servable_mw = np.minimum(demand_mw, (_reach_mw(problem) * count).sum(axis=0))
+    servable_mw = model._asked.setdefault("servable", np.minimum(demand_mw, (_reach_mw(problem) * count).sum(axis=0)))
     for name, with_standby in (("margin_above", True), ("margin_above.running", False)):
         cover = capacity_cover(model, with_reserve=True, with_standby=with_standby)
         capacity = (cover.share * cover.mw).sum() + cover.relief - model._loads.relief_mw
@@ -54,7 +59,7 @@ def add_reserve_margin(model: Model) -> None:
     downward = stated & disjoint_needs(model, upward=False)[:, None]
     least = (commitment.on * arrays.units.p_min).sum()
     unavoidable_mw, _ = least._range(program.lower, program.upper)
-    room_mw = np.maximum(demand_mw, unavoidable_mw)
+    room_mw = model._asked.setdefault("room", np.maximum(demand_mw, unavoidable_mw))
     program.add_rows("margin_below", least + (due_mw * downward).sum(), upper=room_mw, where=downward.any(axis=0))
 
     if len(needs.mw):

@@ -103,6 +103,10 @@ class Program:
         if name in self._columns:
             raise ValueError(f"the program already has columns named {name!r}")
         upper, lower, cost, curvature, integer = np.broadcast_arrays(upper, lower, cost, _curvature, integer)
+        if (inward := integer.astype(bool) & (upper != lower)).any():
+            # Fixing by price steps from a bound in whole numbers.
+            upper = np.where(inward, np.floor(upper + _ROUNDING), upper)
+            lower = np.where(inward, np.ceil(lower - _ROUNDING) + 0.0, lower)
         made = abs(upper.astype(float) - lower) > _ROUNDING
         index = np.where(made, np.cumsum(made).reshape(made.shape) - 1 + len(self.cost), -1)
         fixed = lower[~made]

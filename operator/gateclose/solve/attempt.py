@@ -30,7 +30,7 @@ class Attempt:
         self._search, self._plain, self._watch = search, plain, search._watch
         units = len(problem.arrays.units.names)
         representative = np.arange(units) if plain else representatives(problem)
-        self._model = Model(problem, _count=np.bincount(representative, minlength=units))
+        self._model = Model(problem, _count=np.bincount(representative, minlength=units), _asked=search._asked)
         self.standing = Standing(search, self._model, representative, gap)
 
     def run(self, exacting: bool) -> None:

@@ -16,6 +16,7 @@ from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
 from gateclose.model.build import Model
 from gateclose.model.duals import shadow_prices
+from gateclose.model.margins import Asked
 from gateclose.model.problem import Problem
 from gateclose.solve.effort import Watch
 from gateclose.solve.lp import WarmLp
@@ -27,9 +28,9 @@ from gateclose.solve.ties import break_ties
 class Dispatcher:
     """Finds the cost at once, and leaves prices and ties until the commitment has been chosen."""
 
-    def __init__(self, problem: Problem, on: Bools, fixed: dict[str, Floats] | None = None) -> None:
+    def __init__(self, problem: Problem, on: Bools, asked: Asked, fixed: dict[str, Floats] | None = None) -> None:
         """`fixed` holds integer columns other than status, by the name of their block. Without it they are relaxed."""
-        self.model = Model(replace(problem.committed(on), slack_mw=problem.slack_mw or NUDGE_MW))
+        self.model = Model(replace(problem.committed(on), slack_mw=problem.slack_mw or NUDGE_MW), _asked=asked)
         program = self.model.program
         self._zoom = Zoom(program)
         self._lp = lp = WarmLp.whole(program, Watch())

@@ -10,7 +10,8 @@ import numpy as np
 
 from gateclose._log import log
 from gateclose.arrays.base import Bools, Floats
-from gateclose.arrays.curves import Curves
+from gateclose.arrays.curves import Curves, packed
+from gateclose.model.margins import Asked
 from gateclose.model.problem import Problem
 from gateclose.solve.attempt import Attempt
 from gateclose.solve.dispatch import Dispatcher, Finished
@@ -26,6 +27,7 @@ class Search:
     def __init__(self, problem: Problem, effort: Effort, watch: Watch) -> None:
         self._problem, self._effort, self._watch = problem, effort, watch
         self._tangents = Tangents(problem.supply)
+        self._asked: Asked = {}
         self._best: Dispatcher | None = None
         self.objective = math.inf
         self.bound = -math.inf
@@ -45,6 +47,7 @@ class Search:
         if np.array_equal(problem.must_be_on, problem.may_be_on):
             self.bound = self._consider(problem.must_be_on, None)
         plain, exacting, gap = self._effort.method == "highs", False, self._effort.gap
+        ended_on: set[bytes] = set()
         for _ in range(_MOST_ATTEMPTS):
             if self.is_proven:
                 return
@@ -58,11 +61,15 @@ class Search:
                     return
                 # A status within the tolerance of 0 can hide a few kW. So trust no rounding, and merge nothing.
                 plain = exacting = True
+            elif (on := attempt.standing.on) is not None:
+                # The tangents are exact for a commitment seen before. So merged units pool what they could not alone.
+                plain |= on.tobytes() in ended_on
+                ended_on.add(on.tobytes())
             gap /= 2
 
     def _consider(self, on: Bools, whole: dict[str, Floats] | None) -> float:
         """Keep this commitment if it is the best so far. Returns its cost with other integer columns relaxed."""
-        dispatcher = Dispatcher(self._problem, on)
+        dispatcher = Dispatcher(self._problem, on, self._asked)
         relaxed_cost = dispatcher.objective
         if relaxed_cost < math.inf:
             self._tangents.touch(dispatcher.output_mw)
@@ -71,7 +78,7 @@ class Search:
         if not dispatcher.is_whole:
             if whole is None:
                 return relaxed_cost
-            dispatcher = Dispatcher(self._problem, on, whole)
+            dispatcher = Dispatcher(self._problem, on, self._asked, whole)
             if dispatcher.objective >= self.objective:
                 return relaxed_cost
             self._tangents.touch(dispatcher.output_mw)
@@ -82,7 +89,7 @@ class Search:
 def _searchable(problem: Problem, steps: Curves) -> Problem:
     """No unit can produce more than everything else can take. Without that cap, a huge p_max makes a tiny status."""
     if problem.slack_mw:
-        return replace(problem, supply=steps)
+        return replace(problem, supply=packed(steps.floor_mw, steps.width_mw, steps.price, steps.slope))
     arrays, demands = problem.arrays, problem.arrays.demands
     takers = [demands.fixed_mw, demands.block_mw.sum(axis=2), -steps.floor_mw]
     takers += [] if problem.extra_load_mw is None else [problem.extra_load_mw]

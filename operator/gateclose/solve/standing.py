@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gateclose._log import log
-from gateclose.arrays.base import Floats, Ints
+from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.model.build import Model
 from gateclose.solve.effort import within_gap
 from gateclose.solve.lagrangian import Penalties
@@ -31,6 +31,8 @@ class Standing:
         self._search, self._model, self._representative = search, model, representative
         self.gap, self.working_gap = gap, max(gap, _LEAST_WORKING_GAP)
         self.values: Floats | None = None
+        self.on: Bools | None = None
+        """Of the best schedule, by named unit and period."""
         self.cost = math.inf
         self.bound = -math.inf
         self.was_misled = False
@@ -81,7 +83,7 @@ class Standing:
         }
         dispatched = on is not None and self._search._consider(on, whole) < math.inf
         if (cost := model.program.objective(values)) < self.cost and model.program._holds(values):
-            self.values, self.cost = values, cost
+            self.values, self.on, self.cost = values, on, cost
             self.was_misled = not dispatched
 
     def raise_bound(self, bound: float, step: str) -> None:
