@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from gateclose.solve.dive import tighten
 from gateclose.solve.effort import Watch
 from gateclose.solve.lp import WarmLp
 from gateclose.solve.mip import solve_mip
+from gateclose.solve.root import Root
 from gateclose.solve.standing import Standing
 from gateclose.solve.tree import Tree
 from gateclose.toolkit import Effort, solve
@@ -61,10 +63,11 @@ def best_of(lp):
     pytest.skip("no schedule")
 
 
+@pytest.mark.parametrize("twins", [True, False], ids=["twins", "downward reserve"])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_bound_from_prices_holds_with_statuses_open_and_held(seed):
-    problem = rich_problem(seed, twins=True, much_reserve=seed % 2)
-    if seed % 4 == 1:
+def test_the_bound_from_prices_holds_with_statuses_open_and_held(seed, twins):
+    problem = rich_problem(seed, twins=twins, much_reserve=["up", "down"] * (seed % 2) if twins else ["down"])
+    if twins and seed % 4 == 1:
         supply = problem.supply
         problem = replace(problem, supply=supply.between((3 * supply.floor_mw + supply.top_mw) / 4, supply.top_mw))
     relaxation = relaxed(problem)
@@ -112,3 +115,23 @@ def test_no_step_claims_a_bound_above_the_optimum(seed, hope, monkeypatch):
         monkeypatch.setattr(proof, "_FEW_STATUSES", 0)
     assert solve(problem, effort=Effort(gap=0)).objective == pytest.approx(optimum, abs=0.02)
     assert max(claims) <= optimum + 0.02
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_tree_claims_no_more_than_the_choices_left_out_of_it_would_cost(seed, monkeypatch):
+    relaxation, held, claims = relaxed(rich_problem(seed, units=5)), [], []
+    root = Root(relaxation)
+    root.solve(1e-4)
+    if root.bound == math.inf:
+        pytest.skip("no schedule")
+    floor, within = root.penalties.bound, relaxation.within
+    monkeypatch.setattr(relaxation, "within", lambda bounds, start: held.append(bounds) or within(bounds, start))
+    monkeypatch.setattr(proof, "dive_within", lambda *_: None)
+    monkeypatch.setattr(proof, "_FEW_STATUSES", 0)
+    standing = mock.Mock(allowance=5, bound=floor, cost=math.inf, target=floor + 400, enough=floor, is_over=False)
+    standing.raise_bound = lambda bound, _: claims.append((bound, held[-1]))
+    proof.prove(root, standing)
+    assert claims
+    for bound, (lower, upper) in claims:
+        least, most = root.penalties.within(max(bound - floor - 1e-6, 0))
+        assert ((lower <= least) & (most <= upper)).all()

@@ -37,8 +37,8 @@ def rich_day(seed, units=6, periods=8):
     return case, options
 
 
-def rich_problem(seed, units=4, periods=5, twins=False, much_reserve=False):
-    """As `bid_cost` states it, with stepped offers and priced shortages."""
+def rich_problem(seed, units=4, periods=5, twins=False, much_reserve=()):
+    """As `bid_cost` states it, with stepped offers and priced shortages. `much_reserve` names directions."""
 
     class StatedError(BaseException):
         pass
@@ -54,8 +54,10 @@ def rich_problem(seed, units=4, periods=5, twins=False, much_reserve=False):
     if much_reserve:
         if not any(product["product"] == "flex" for product in case["products"]):
             _time_the_reserves(case, random.Random(seed))
-        for requirement in case["reserve_requirements"]:
-            requirement["mw"] *= 5
+        wanted = {product["product"] for product in case["products"] if product.get("direction", "up") in much_reserve}
+        case["reserve_requirements"] = [
+            row | {"mw": 5 * row["mw"]} for row in case["reserve_requirements"] if row["product"] in wanted
+        ]
     try:
         with mock.patch.object(bid_cost, "solve", stop):
             play(case, clearing=options | {"shortage_price": 500, "reserve_shortage_price": {"default": 90}})
