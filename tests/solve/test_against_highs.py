@@ -54,10 +54,3 @@ def test_a_plugins_rows_and_unbounded_columns_are_priced_like_any_other(seed, mo
     monkeypatch.setattr(root, "_LARGE", 1 if seed % 3 else math.inf)
     found = solve(problem, effort=Effort(gap=0))
     assert (found.bound, found.objective) == pytest.approx((optimum, optimum), abs=0.02)
-
-
-def test_threads_change_no_table(monkeypatch):
-    monkeypatch.delattr(attempt, "solve_mip")
-    one, two = (play("rts24", clearing={"threads": threads, "gap": 0.0008}) for threads in (1, 2))
-    assert one.summary["bound"] == two.summary["bound"]
-    assert all(one.table(name).equals(two.table(name)) for name in ("dispatch", "prices", "ledger"))

@@ -21,7 +21,9 @@ Outcome = tuple[float, Vertex | None]
 
 class Prober:
     def __init__(self, lp: WarmLp, threads: int) -> None:
-        self._lp, self._threads = lp, threads
+        self._lp = lp
+        # The thread starts with the first probe, and ends when the tree is let go.
+        self._beside = ThreadPoolExecutor(1) if threads > 1 else None
         self._bounds = lp.lower.copy(), lp.upper.copy()
         self._twin: WarmLp | None = None
         self._parent: Vertex | None = None
@@ -41,11 +43,10 @@ class Prober:
             return outcome
 
         twin = self._twin_at(parent)
-        if self._threads == 1:
+        if self._beside is None:
             return [probe(self._lp, sides[0]), probe(twin, sides[1])]
-        with ThreadPoolExecutor(1) as beside:
-            second = beside.submit(probe, twin, sides[1])
-            return [probe(self._lp, sides[0]), second.result()]
+        second = self._beside.submit(probe, twin, sides[1])
+        return [probe(self._lp, sides[0]), second.result()]
 
     def _twin_at(self, parent: Vertex | None) -> WarmLp:
         lp, twin = self._lp, self._twin

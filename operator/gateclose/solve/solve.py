@@ -13,6 +13,7 @@ from gateclose.arrays.base import Floats
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.prices import Prices
 from gateclose.model.problem import Problem
+from gateclose.solve.blas import on_one_thread
 from gateclose.solve.diagnose import InfeasibleError, diagnose
 from gateclose.solve.dispatch import Finished
 from gateclose.solve.effort import Effort, OutOfTimeError, Watch
@@ -82,7 +83,8 @@ def _solve(problem: Problem, effort: Effort, watch: Watch) -> Solution | None:
 def _search(problem: Problem, effort: Effort, watch: Watch) -> Search:
     search = Search(problem, effort, watch)
     try:
-        search.run()
+        with on_one_thread():
+            search.run()
     except OutOfTimeError:
         search.was_stopped = True
         if search.best is None:
