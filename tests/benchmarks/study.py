@@ -32,13 +32,13 @@ def study(case, days, workers, gap):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="RTS-GMLC")
-    parser.add_argument("--days", type=int, default=7, help="for the two timings, at the default gap")
+    parser.add_argument("--days", type=int, nargs="+", default=[7, 31], help="for each pair of timings")
     options = parser.parse_args()
     folder = options.folder.resolve()
     show("runs", "gap", "workers", "seconds", "client's MB", "against the row above")
     show(*["---:"] * 5, "---")
     for key, words, pair in (
-        ("seconds", "{1:.2f} times as fast", ((options.days, 1, 0.001), (options.days, 2, 0.001))),
+        *(("seconds", "{1:.2f} times as fast", ((days, 1, 0.001), (days, 2, 0.001))) for days in options.days),
         ("client", "{0:.2f} times the memory", ((5, 2, 0.02), (50, 2, 0.02))),
     ):
         above = None

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import gc
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from typing import get_args
 
 from gateclose._errors import InputError, PluginError, suggest
+from gateclose._garbage import uncollected
 from gateclose.audit import (
     ac,
     integrity,
@@ -67,19 +66,7 @@ _CORE: dict[str, dict[str, Check]] = {
 }
 
 
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """The rows hold no cycles, and looking for some takes a third of a long audit."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_uncollected()
+@uncollected()
 def audited(
     files: Mapping[str, bytes], registry: Registry, depth: str = "economics", kept_hash: str | None = None
 ) -> tuple[AuditReport, PublishedDay | None]:

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from gateclose._errors import GatecloseError
+from gateclose._garbage import collect_seldom
 from gateclose.cli import audit, bid, check, compare, convert, explain, game, new_plugin, replay, rules, run, study
 from gateclose.cli.output import fail
 
@@ -61,8 +62,7 @@ def main() -> None:
     # The arrays are small, so idle BLAS threads only slow the start, as does pydantic's search for plugins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")
-    # A run makes many small objects and few cycles, so frequent collection only costs time.
-    gc.set_threshold(200_000)
+    collect_seldom()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from gateclose._errors import InputError, PluginError
-from gateclose.study.job import Needs, leave_interrupts, packed, unpack_and_call
+from gateclose.study.job import Needs, packed, prepare_own_worker, unpack_and_call
 
 Key = TypeVar("Key")
 _CONNECT_S, _LOOK_AGAIN_S = 10, 2
@@ -143,7 +143,7 @@ class Cluster(Generic[Key]):
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers there: {error}", self._address) from None
         if self._address is None:
-            client.run(leave_interrupts)
+            client.run(prepare_own_worker)
         found = client.run(_inspector(), version("gateclose"), self._needs, on_error="return")
         if faults := [f"the worker at {address} {fault}" for address, fault in sorted(found.items()) if fault]:
             raise PluginError("\n  ".join(["the cluster cannot do this work:", *faults]))

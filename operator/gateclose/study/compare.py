@@ -26,7 +26,7 @@ from gateclose.report.outcome import Outcome
 from gateclose.study import tables
 from gateclose.study.designs import designs_of, differences, schedule_of
 from gateclose.study.files import FORMAT, Source
-from gateclose.study.job import Job, Played, Rules, leave_interrupts, packed, play, unpack_and_call
+from gateclose.study.job import Job, Played, Rules, packed, play, prepare_own_worker, unpack_and_call
 from gateclose.study.progress import Tally
 
 if TYPE_CHECKING:
@@ -155,5 +155,5 @@ def _start_worker() -> None:
             parent.join()
             os._exit(1)
 
-    leave_interrupts()
+    prepare_own_worker()
     threading.Thread(target=end_with_parent, daemon=True).start()

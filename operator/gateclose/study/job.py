@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from gateclose._errors import GatecloseError, PluginError
+from gateclose._garbage import collect_seldom
 from gateclose.arrays.base import Floats
 from gateclose.case.draft import CaseData
 from gateclose.case.validate import validate
@@ -121,8 +122,9 @@ def unpack_and_call(task: bytes) -> Any:
         return function(argument)
 
 
-def leave_interrupts() -> None:
-    """For a worker that its parent will stop."""
+def prepare_own_worker() -> None:
+    """For a process that we started, and will stop."""
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import datetime as dt
+import itertools
 import math
 from dataclasses import dataclass
 from pathlib import Path
 
 from gateclose import InputError
-from gateclose_plugins.readers._csv import read_csv
+from gateclose_plugins.readers._csv import Line, read_csv
 
 HOURS = 24
 
@@ -20,6 +21,10 @@ class Record:
     path: Path
     line: int
     cells: dict[str, str]
+
+    @staticmethod
+    def of(path: Path, header: list[str], line: Line) -> Record:
+        return Record(path, line[0], dict(zip(header, map(str.strip, line[1]), strict=True)))
 
     def text(self, column: str) -> str:
         if column not in self.cells:
@@ -68,7 +73,7 @@ def records(folder: Path, name: str, required: bool = True) -> list[Record]:
             raise InputError("is missing", str(folder / name))
         return []
     header, lines = read_csv(path)
-    return [Record(path, number, dict(zip(header, cells, strict=True))) for number, cells in lines]
+    return [Record.of(path, header, line) for line in lines]
 
 
 class DayAheadSeries:
@@ -103,18 +108,16 @@ class DayAheadSeries:
 
     def _read_day(self, path: Path) -> list[Record]:
         header, lines = read_csv(path)
-        if header[:3] != ["Year", "Month", "Day"] or not lines:
+        if header[:3] != ["Year", "Month", "Day"] or (first := next(lines, None)) is None:
             raise InputError("should start with the columns Year, Month and Day, and have rows", str(path))
         wanted = [str(part) for part in (self._date.year, self._date.month, self._date.day)]
-        found = [
-            line
-            for line in lines
-            if line[1][2].lstrip("0") == wanted[2] and [c.lstrip("0") for c in line[1][:3]] == wanted
-        ]
-        day = [Record(path, number, dict(zip(header, cells, strict=True))) for number, cells in found]
+        day = []
+        for line in itertools.chain([first], lines):
+            if wanted[2] in line[1][2] and [cell.strip().lstrip("0") for cell in line[1][:3]] == wanted:
+                day.append(Record.of(path, header, line))
         if not day:
-            first, last = ("-".join(part.zfill(2) for part in cells[:3]) for _, cells in (lines[0], lines[-1]))
-            raise InputError(f"has nothing for {self._date}; it runs from {first} to {last}", str(path))
+            start, end = ("-".join(cell.strip().zfill(2) for cell in cells[:3]) for _, cells in (first, line))
+            raise InputError(f"has nothing for {self._date}; it runs from {start} to {end}", str(path))
         if "Period" in header:
             day.sort(key=lambda hour: hour.number("Period"))
             if [hour.number("Period") for hour in day] != list(range(1, HOURS + 1)):
