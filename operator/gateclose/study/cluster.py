@@ -16,6 +16,14 @@ from gateclose.study.job import Needs, packed, prepare_own_worker, unpack_and_ca
 
 Key = TypeVar("Key")
 _CONNECT_S, _LOOK_AGAIN_S = 10, 2
+_OWN_CLUSTER: dict[str, Any] = {
+    # A long solve can keep a worker from its heartbeat.
+    "distributed.scheduler.worker-ttl": None,
+    # With no dashboard, Dask's watch on itself only takes time from the workers.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 class LostError(Exception):
@@ -123,8 +131,7 @@ class Cluster(Generic[Key]):
             logger.setLevel(logging.CRITICAL)
         target: Any = self._address
         if target is None:
-            # A long solve can keep a worker from its heartbeat.
-            self._stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
+            self._stack.enter_context(dask.config.set(_OWN_CLUSTER))
             local: Any = LocalCluster
             target = self._local = self._stack.enter_context(
                 local(
