@@ -95,4 +95,5 @@ def explain(detail: ErrorDetails) -> str:
     if detail["type"] == "missing":
         return "is required; fill it in"
     wanted = detail["msg"].removeprefix("Input ").removeprefix("Value error, ").split(", unable to")[0]
+    wanted = wanted.removesuffix(", got a number with a fractional part")
     return f"{wanted.replace('a valid ', 'a ').replace('a integer', 'a whole number')}, not {detail['input']!r:.60}"

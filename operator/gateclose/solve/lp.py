@@ -17,7 +17,7 @@ from gateclose.solve.narrow import FIXED, narrow
 from gateclose.solve.vertex import Vertex
 
 _Status = highspy.HighsModelStatus
-# Python regains control this often, to notice Ctrl-C and the time limit.
+# Python regains control this often, to notice Ctrl-C.
 _ITERATIONS_AT_A_TIME = 20_000
 _WORK_OF_A_RUN = 150
 _EQUILIBRATE, _BY_LARGEST_VALUE = 2, 4
@@ -234,8 +234,11 @@ class WarmLp:
                 self._highs.clearSolver()
                 self._highs.setOptionValue(name, value)
             status = _Status.kIterationLimit
-            while status == _Status.kIterationLimit:
+            while status in (_Status.kIterationLimit, _Status.kTimeLimit):
                 self.watch.check()
+                if (seconds := self.watch.seconds_left) < math.inf:
+                    # HiGHS's clock adds up all of its runs.
+                    self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0))
                 self._highs.run()
                 status = self._highs.getModelStatus()
                 self.work += _WORK_OF_A_RUN + max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)

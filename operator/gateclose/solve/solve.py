@@ -60,7 +60,7 @@ def solve(*problems: Problem, effort: Effort | None = None) -> Solution:
             return found
     except OutOfTimeError:
         limit = f"{effort.time_limit_s:g} s"
-        raise ClearingError(f"no schedule was found within the time limit of {limit}; raise it") from None
+        raise ClearingError(f"no schedule was found within the time limit of {limit}; raise time_limit_s") from None
     raise diagnose(problems[-1])
 
 

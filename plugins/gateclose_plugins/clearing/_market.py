@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -9,7 +11,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from gateclose import InputError
+from gateclose import ClearingError, InputError
 from gateclose.plugin import Day, Dispatch, Notice, Options, SubstitutionName
 from gateclose.toolkit import Effort, InfeasibleError, Problem, Solution, solve
 from gateclose_plugins._notices import in_periods, periods_of
@@ -63,7 +65,7 @@ def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
     """With the plan's units alone; or else with more; or else with any units, and storage free of the plan.
 
     Each is tried only if the one before has no schedule, or goes shorter than the plan did. More units are also
-    tried where priced demand is cut.
+    tried where priced demand is cut. Each try has the time limit to itself.
     """
     attempts = [problem.committed(plan.on)]
     if can_start := (problem.may_be_on & ~plan.on).any():
@@ -72,12 +74,17 @@ def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
         attempts.append(replace(problem, storage_mw=None))
     best: Solution | None = None
     for attempt in attempts:
+        deadline = time.monotonic() + (effort.time_limit_s or math.inf)
         try:
             found = solve(attempt, effort=effort)
         except InfeasibleError:
             if best is None and attempt is attempts[-1]:
                 raise
             continue
+        except ClearingError:
+            if best is None or time.monotonic() < deadline:
+                raise
+            return replace(best, status="time_limit")
         if best is None or found.objective < best.objective - max(effort.gap, 1e-7) * abs(best.objective):
             best = found
         is_cut = ((plan.served_mw - best.dispatch.served_mw).sum(axis=0) > _SHORT_MW).any()
