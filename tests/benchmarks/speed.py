@@ -22,6 +22,8 @@ from texas_day import texas_day
 HERE = Path(__file__).parent
 GATECLOSE = sys.executable, "-m", "gateclose"
 GAP, LARGE_GAP = 0.001, 0.01
+# For the ratios that lie within one run's noise of their targets.
+ROUNDS = 5
 SIZES = {"as it is": (100, 200, 24), "units": (1000, 200, 24), "buses": (100, 2000, 24), "periods": (100, 200, 240)}
 
 
@@ -30,6 +32,10 @@ def ours(gap, *arguments):
     if result["gap"] > gap:
         sys.exit(f"{arguments}: the gap was not proven: {result}")
     return result
+
+
+def medians(rounds, *keys):
+    return [{key: statistics.median(run[key] for run in runs) for key in keys} for runs in zip(*rounds, strict=True)]
 
 
 def cells(result):
@@ -136,7 +142,7 @@ class Benchmark:
         def run(size):
             return measure(lambda out: [sys.executable, HERE / "scaled_day.py", *map(str, size), out])
 
-        results = list(self.each(run, SIZES.values()))
+        results = medians([list(self.each(run, SIZES.values())) for _ in range(ROUNDS)], "outside_s", "grown_mb")
         ratios = [[result[key] / results[0][key] for key in ("outside_s", "grown_mb")] for result in results]
         rows = [
             (name, f"{result['outside_s']:.1f}", f"{time:.1f}", f"{result['grown_mb']:.0f}", f"{memory:.1f}")
@@ -156,8 +162,9 @@ class Benchmark:
 
     def threads(self):
         day = self.data / "pglib-uc/rts_gmlc/2020-01-27.json"
-        one, two = (ours(GAP, day, "--set", f"clearing.threads={threads}") for threads in (1, 2))
-        same = all(one[key] == two[key] for key in ("objective", "bound", "consumer_payment"))
+        rounds = [[ours(GAP, day, "--set", f"clearing.threads={n}") for n in (1, 2)] for _ in range(ROUNDS)]
+        same = all(one[key] == two[key] for one, two in rounds for key in ("objective", "bound", "consumer_payment"))
+        one, two = medians(rounds, "seconds")
         self.judge(
             "Two threads: the same result, sooner",
             f"{one['seconds'] / two['seconds']:.2f} times",
