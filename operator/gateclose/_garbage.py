@@ -12,6 +12,7 @@ def collect_seldom() -> None:
 
 @contextmanager
 def uncollected() -> Iterator[None]:
+    """An audit's rows hold no cycles, and looking for some takes a third of a long one."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

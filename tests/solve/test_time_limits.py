@@ -6,7 +6,7 @@ import pytest
 import gateclose
 from gateclose.solve.effort import OutOfTimeError
 from gateclose.solve.lp import WarmLp
-from gateclose_plugins.clearing import _market
+from gateclose_plugins.clearing import _budget, _market
 from support.markets import column, grid, market, near, play, unit
 from support.rich_days import relaxed, rich_problem
 
@@ -35,7 +35,7 @@ def with_a_second_try_that_fails(monkeypatch, after_s):
         return solve(problem, effort=replace(effort, time_limit_s=1e-9) if len(tries) > 1 else effort)
 
     monkeypatch.setattr(_market, "solve", failing)
-    monkeypatch.setattr(_market, "time", SimpleNamespace(monotonic=lambda: after_s * (len(tries) > 1)))
+    monkeypatch.setattr(_budget, "time", SimpleNamespace(monotonic=lambda: after_s * (len(tries) > 1)))
     units = [unit("A", 200, 10, bus="1"), unit("B", 100, 30, bus="2", p_min=10, startup_cost=100, initial_h=-5)]
     case = market(units, 100, "2", **grid(("1", "2", {"limit": 60})))
     return play(case, "pool-opf", clearing={"rule": "bid_cost", "shortage_price": 500, "time_limit_s": 600})

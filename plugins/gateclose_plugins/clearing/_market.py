@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -15,6 +13,7 @@ from gateclose import ClearingError, InputError
 from gateclose.plugin import Day, Dispatch, Notice, Options, SubstitutionName
 from gateclose.toolkit import Effort, InfeasibleError, Problem, Solution, solve
 from gateclose_plugins._notices import in_periods, periods_of
+from gateclose_plugins.clearing._budget import Budget
 
 Price = Annotated[float, Field(ge=0, le=1e9)]
 _SHORT_MW = 1e-4
@@ -74,7 +73,7 @@ def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
         attempts.append(replace(problem, storage_mw=None))
     best: Solution | None = None
     for attempt in attempts:
-        deadline = time.monotonic() + (effort.time_limit_s or math.inf)
+        budget = Budget(effort)
         try:
             found = solve(attempt, effort=effort)
         except InfeasibleError:
@@ -82,7 +81,7 @@ def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
                 raise
             continue
         except ClearingError:
-            if best is None or time.monotonic() < deadline:
+            if best is None or budget.seconds_left > 0:
                 raise
             return replace(best, status="time_limit")
         if best is None or found.objective < best.objective - max(effort.gap, 1e-7) * abs(best.objective):

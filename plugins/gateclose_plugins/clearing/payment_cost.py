@@ -15,7 +15,7 @@ from gateclose.plugin import Batch, Clearing, ClearingRule, Day, Notice, Prices,
 from gateclose.toolkit import Effort, Problem, solve
 from gateclose_plugins._notices import clearing_notices
 from gateclose_plugins.clearing import bid_cost
-from gateclose_plugins.clearing._payment.budget import Budget, is_within
+from gateclose_plugins.clearing._budget import Budget, is_within
 from gateclose_plugins.clearing._payment.hour import Grid, Hour
 from gateclose_plugins.clearing._payment.nodal import NodalSearch
 from gateclose_plugins.clearing._payment.obstacles import obstacles
