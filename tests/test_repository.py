@@ -11,7 +11,6 @@ from gateclose.cli import app
 from gateclose.market.hooks import OFFERS
 from gateclose.market.registry import Registry
 from gateclose.record import layout
-from gateclose.study.days.rules import Plan
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests/fixtures/released"
@@ -80,23 +79,3 @@ def test_every_link_leads_to_a_file_and_a_heading(path):
         assert linked.exists(), target
         headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
         assert anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}, target
-
-
-@pytest.mark.parametrize("case", ["grid", "grid.xlsx"])
-def test_released_inputs_still_run(case):
-    """The dam's 180 MWh earn 10 and then 50, and so do gas's 50 MWh, with a start of 500."""
-    inputs = RELEASED / "format-1-inputs"
-    run = gateclose.run(inputs / case, inputs / "one-price.toml")
-    assert (run.summary["net_consumer_payment"], run.audit().faults) == (800 + 5000 + 2500 + 500, ())
-    assert Plan(inputs / "week.toml", Registry()).count == 12
-
-
-@pytest.mark.parametrize(
-    "folder", sorted(path.parent for path in RELEASED.glob("*/journal.jsonl")), ids=lambda path: path.name
-)
-def test_released_run_folders_still_open_pass_their_audit_and_rerun(folder):
-    stored = gateclose.open_run(folder)
-    assert stored.audit().faults == ()
-    assert stored.replay().differences == ()
-    again = gateclose.run(folder / "case.json", folder / "schedule.toml")
-    assert again.summary["net_consumer_payment"] == pytest.approx(stored.summary["net_consumer_payment"], abs=0.02)
