@@ -74,6 +74,6 @@ def test_a_case_survives_its_own_container():
 
 
 def test_a_later_format_and_another_date_are_refused():
-    assert "format 2" in problems(triangle(format=2))[0].message
+    assert "format 3" in problems(triangle(format=3))[0].message
     with pytest.raises(gateclose.InputError, match="is for 2026-01-01"):
         gateclose.load_case(triangle(settings={"date": "2026-01-01"}), date="2026-01-02")

@@ -11,7 +11,7 @@ from typing import Any, Literal, Protocol, TypeVar
 from gateclose.case import rows
 from gateclose.case.clock import Clock
 
-FORMAT = 1
+LATEST_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,10 @@ class Case:
         for submission in self._unreadable:
             for table, row in submission.rows:
                 tables.setdefault(table, []).append(dict(row))
-        return {"format": FORMAT, "settings": self.settings.model_dump(mode="json", exclude_defaults=True), **tables}
+        settings = self.settings.model_dump(mode="json", exclude_defaults=True)
+        written = {"settings": [settings], **tables}
+        is_newer = any(new & row.keys() for name, new in rows.SINCE_FORMAT_2.items() for row in written.get(name, ()))
+        return {"format": 2 if is_newer else 1, "settings": settings, **tables}
 
     def __repr__(self) -> str:
         return f"<Case {self.settings.name}: {self.periods} periods, {len(self.buses)} buses, {len(self.units)} units>"

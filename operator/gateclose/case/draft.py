@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -67,10 +67,17 @@ class Draft:
         """A near miss is an error, since ignoring it would drop data that was meant to count."""
         # A unit of measure, as in "p_min (MW)", may not be ours. So it is not simply dropped.
         absent = [one for one in known if not any(one in cells for _, cells in self.cells.get(table or "", ()))]
-        if match := closest(name, known) or closest(re.sub(r"[(\[].*", "", name).strip(), absent):
+
+        def resembled(names: Set[str]) -> str | None:
+            return closest(name, names) or closest(re.sub(r"[(\[].*", "", name).strip(), names & {*absent})
+
+        # A case that opened before a column existed must not be refused for resembling it.
+        newer = rows.SINCE_FORMAT_2.get(table or "", set())
+        if match := resembled({*known} - newer):
             self.report(table, row, None, f"unknown {what} {name!r}; did you mean {match!r}?")
         else:
-            self.warnings.append(str(InputProblem(f"the {what} {name!r} is unknown and is not used", table)))
+            hint = f"; did you mean {match!r}?" if (match := resembled(newer)) else ""
+            self.warnings.append(str(InputProblem(f"the {what} {name!r} is unknown and is not used{hint}", table)))
 
     def parse(self, kind: type[RowT], cells: dict[str, Any], table: str, number: int | None) -> RowT | None:
         try:

@@ -56,6 +56,7 @@ class Settings(Row):
     currency: Name | None = None
     dc_susceptance: Literal["reactance", "series"] = "reactance"
     ac_limit: Literal["mva", "mw"] = "mva"
+    dc_angle_limits: bool = False
 
 
 class Bus(Row):
@@ -88,6 +89,17 @@ class Link(Row):
     from_bus: Name
     to_bus: Name
     limit: NonNegative
+    mw_min: Number | None = None
+    mw_max: Number | None = None
+    loss_mw: NonNegative = 0
+    loss_share: Annotated[float, Field(ge=0, lt=1), BeforeValidator(_not_boolean)] = 0
+    price: Number = 0
+
+    @property
+    def range_mw(self) -> tuple[float, float]:
+        """The least and the most that may be sent in at the from-end."""
+        least = -self.limit if self.mw_min is None else max(self.mw_min, -self.limit)
+        return least, self.limit if self.mw_max is None else min(self.mw_max, self.limit)
 
 
 class Unit(Row):
@@ -113,6 +125,7 @@ class Unit(Row):
     q_min: Number | None = None
     q_max: Number | None = None
     v_set: Positive = 1
+    mvar_per_mw: Number | None = None
     true_no_load_cost: Number | None = None
     true_startup_cost: NonNegative | None = None
 
@@ -246,6 +259,12 @@ TABLES: dict[str, type[Row]] = {
 }
 REQUIRED_TABLES = ("units", "offers", "demands")
 BID_TABLES = ("offers", "reserve_offers", "demands")
+# The first release does not know these columns, and would clear a case that uses one without it.
+SINCE_FORMAT_2 = {
+    "settings": {"dc_angle_limits"},
+    "links": {"mw_min", "mw_max", "loss_mw", "loss_share", "price"},
+    "units": {"mvar_per_mw"},
+}
 
 STANDARD_PRODUCTS = (
     Product(product="reg_up", direction="up", rank=1, response_min=10),

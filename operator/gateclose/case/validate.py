@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from gateclose._errors import InputError
 from gateclose.case import rows
 from gateclose.case.bids import check_standing_bids
-from gateclose.case.case import FORMAT, Case
+from gateclose.case.case import LATEST_FORMAT, Case
 from gateclose.case.clock import Clock
 from gateclose.case.draft import CaseData, Draft, filled
 from gateclose.case.references import check_references
@@ -42,6 +42,7 @@ def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
     draft = Draft()
     _take_tables(draft, data, source)
     _fill_defaults(draft)
+    _fill_branch_limits(draft)
     for table, kind in rows.TABLES.items():
         attempts = ((number, draft.parse(kind, cells, table, number)) for number, cells in draft.cells[table])
         draft.parsed[table] = [(number, row) for number, row in attempts if row is not None]
@@ -57,8 +58,8 @@ def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
 
 def _take_tables(draft: Draft, data: CaseData, source: str | None) -> None:
     version = data.tables.get("format")
-    if version is not None and rows.as_name(version) != str(FORMAT):
-        raise InputError(f"the case has format {version!r}, and this gateclose reads format {FORMAT}", source)
+    if version is not None and rows.as_name(version) not in map(str, range(1, LATEST_FORMAT + 1)):
+        raise InputError(f"the case has format {version!r}, and this gateclose reads up to {LATEST_FORMAT}", source)
     known = ["format", "settings", *rows.TABLES]
     for table in data.tables:
         if table not in known:
@@ -93,6 +94,23 @@ def _fill_defaults(draft: Draft) -> None:
                 cells.setdefault("bus", bus)
             elif "bus" not in cells:
                 draft.report(table, number, "bus", "is required when the case has several buses; fill it in")
+
+
+def _fill_branch_limits(draft: Draft) -> None:
+    """A link with both ends of its range needs no `limit`. Angle limits of 0 and 0 mean none, as in MATPOWER."""
+    for _, cells in draft.cells["links"]:
+        if "limit" not in cells and (ends := _numbers(cells, "mw_min", "mw_max")):
+            cells["limit"] = max(map(abs, ends))
+    for _, cells in draft.cells["lines"]:
+        if _numbers(cells, "angle_min_deg", "angle_max_deg") == [0, 0]:
+            del cells["angle_min_deg"], cells["angle_max_deg"]
+
+
+def _numbers(cells: Mapping[str, Any], *columns: str) -> list[float] | None:
+    try:
+        return [float(cells[column]) for column in columns]
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
 
 
 def _settings(draft: Draft, given: object) -> rows.Settings:

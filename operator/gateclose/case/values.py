@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import pairwise
 
-from gateclose._errors import first_few
+from gateclose._errors import InputProblem, first_few
 from gateclose.case import rows
 from gateclose.case.draft import Draft
 
@@ -13,6 +13,8 @@ _RIGHTS_TOLERANCE_MW = 1e-6
 _ORDERED = (
     ("buses", "v_min", "v_max"),
     ("lines", "angle_min_deg", "angle_max_deg"),
+    ("links", "mw_min", "mw_max"),
+    ("links", "mw_min", "limit"),
     ("units", "p_min", "p_max"),
     ("units", "q_min", "q_max"),
     ("availability", "p_min", "p_max"),
@@ -73,6 +75,16 @@ def _check_branches(draft: Draft) -> None:
         for number, row in draft.parsed[table]:
             if row.from_bus == row.to_bus:
                 draft.report(table, number, "to_bus", f"both ends are at bus {row.to_bus!r}; correct one")
+    for number, link in draft.rows_of("links", rows.Link):
+        if link.mw_max is not None and link.mw_max < -link.limit:
+            message = f"{link.mw_max:g} is more than its limit, {link.limit:g}, backwards; correct one of them"
+            draft.report("links", number, "mw_max", message)
+        elif link.range_mw[0] < 0 and (link.loss_share or link.price):
+            message = (
+                f"{link.link} can run backwards, and then its loss_share and price count negatively, as in MATPOWER; "
+                "give a one-way link for each direction if both should lose and cost"
+            )
+            draft.warnings.append(str(InputProblem(message, "links", number)))
     for number, line in draft.rows_of("lines", rows.Line):
         if line.x == 0:
             draft.report("lines", number, "x", "must not be 0; give a small reactance, or merge the two buses")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from decimal import Decimal
 
-FORMAT = 1
+LATEST_FORMAT = 2
 JOURNAL = "journal.jsonl"
 REPORT = "report.html"
 STATEMENTS = "statements/"

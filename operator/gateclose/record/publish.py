@@ -14,7 +14,8 @@ import tomli_w
 from gateclose.case import rows
 from gateclose.market.day import Day
 from gateclose.market.ledger import cents
-from gateclose.record.layout import FORMAT, JOURNAL
+from gateclose.record.layout import JOURNAL
+from gateclose.record.releases import format_of
 from gateclose.record.statements import statement_files
 from gateclose.record.tables import table_files
 from gateclose.timeline.reports import gap
@@ -52,7 +53,7 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
     lossy, parts = dispatch.ac or dispatch.line_loss_mw is not None, day._prices and day.surplus_parts
     lost_mw = (arrays.injection(dispatch) - arrays.buses.shunt_mw[:, None]).sum() if lossy else 0.0
     return {
-        "format": FORMAT,
+        "format": format_of(timeline.case, day.events),
         "case": settings.name,
         "date": settings.date and settings.date.isoformat(),
         "schedule": timeline.schedule.name,

@@ -13,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 from gateclose._errors import InputError
-from gateclose.record.layout import FORMAT, JOURNAL, MAY_BE_ABSENT, MAY_BE_BLANK, TABLES, ZERO_IF_ABSENT
+from gateclose.record.layout import JOURNAL, LATEST_FORMAT, MAY_BE_ABSENT, MAY_BE_BLANK, TABLES, ZERO_IF_ABSENT
 from gateclose.record.text import unescaped
 
 # Sums and products of figures must stay finite.
@@ -32,11 +32,11 @@ _DATA: dict[str, dict[str, type]] = {
 
 
 def refuse_later_format(files: Mapping[str, bytes]) -> None:
-    version = FORMAT
+    version = LATEST_FORMAT
     with suppress(InputError):
-        version = read_json_file(files, "summary.json").get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"the run has format {version}, and this gateclose reads format {FORMAT}; upgrade gateclose")
+        version = read_json_file(files, "summary.json").get("format", LATEST_FORMAT)
+    if isinstance(version, int) and version > LATEST_FORMAT:
+        raise InputError(f"the run has format {version}, and this gateclose reads up to {LATEST_FORMAT}; upgrade it")
 
 
 def read_events(files: Mapping[str, bytes]) -> list[dict[str, Any]]:
