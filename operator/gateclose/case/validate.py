@@ -58,7 +58,7 @@ def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
 
 def _take_tables(draft: Draft, data: CaseData, source: str | None) -> None:
     version = data.tables.get("format")
-    if version is not None and rows.as_name(version) not in map(str, range(1, LATEST_FORMAT + 1)):
+    if version is not None and rows.as_name(version) not in [str(n) for n in range(1, LATEST_FORMAT + 1)]:
         raise InputError(f"the case has format {version!r}, and this gateclose reads up to {LATEST_FORMAT}", source)
     known = ["format", "settings", *rows.TABLES]
     for table in data.tables:
