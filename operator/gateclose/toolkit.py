@@ -2,6 +2,7 @@
 
 from gateclose.grid.ac import ac_power_flow, bus_admittance, rough_losses
 from gateclose.grid.dc import shift_factors
+from gateclose.grid.flows import dc_flows
 from gateclose.grid.islands import find_islands
 from gateclose.grid.loss_factors import loss_factors, split_prices
 from gateclose.grid.outages import splitting_lines
@@ -33,6 +34,7 @@ __all__ = [
     "ac_power_flow",
     "bus_admittance",
     "convex_hull",
+    "dc_flows",
     "find_islands",
     "loss_factors",
     "reactive_output",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gateclose.plugin import Bools, CaseArrays, Dispatch, Notice, OutagePrice
-from gateclose.toolkit import Solution, splitting_lines
+from gateclose.toolkit import Solution, dc_flows, splitting_lines
 
 SOME_MW = 1e-6
 NO_RESISTANCE = Notice("no line has resistance, so there are no losses")
@@ -35,6 +35,7 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
         elif used.network == "zonal":
             yield Notice("the clearing limits the trade between zones, and no single line or interface", "left_out")
     yield from security_notices(solution)
+    yield from _angle_limits(solution)
     margins = {"losses": used.margin < loss_margin, "reserves": used.reserve_margin < reserve_margin}
     if dropped := " and ".join(name for name, is_dropped in margins.items() if is_dropped):
         yield Notice(f"no schedule keeps the margin for {dropped}, so the day is cleared without it", "left_out")
@@ -47,11 +48,23 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
         yield from reserve_shortages(arrays, dispatch)
 
 
+def _angle_limits(solution: Solution) -> Iterator[Notice]:
+    """flows.csv gives a line's own limit alone, which would leave such a shadow price unexplained."""
+    problem, shadow = solution.problem, solution.shadow_prices.line
+    if problem.angle_limits and problem.network == "dc" and shadow is not None and shadow.any():
+        lines = problem.arrays.lines
+        binds = (shadow > SOME_MW) & (abs(dc_flows(problem.arrays, solution.dispatch)) < lines.limit[:, None] - SOME_MW)
+        for line in np.flatnonzero(binds.any(axis=1) & ~np.isin(np.arange(len(binds)), problem.arrays.tie_line)):
+            name, periods = lines.names[line], periods_of(binds[line])
+            message = f"the angle limit of line {name} binds {in_periods(periods)}"
+            yield Notice(message, "angle_binds", {"line": name, "periods": periods})
+
+
 def ac_assumptions(arrays: CaseArrays) -> Iterator[Notice]:
     """What stands in for the data that an AC study needs and the case does not give."""
     if not arrays.lines.r.any():
         yield NO_RESISTANCE
-    if not arrays.demands.mvar.any():
+    if not arrays.demands.mvar.any() and arrays.units.holds_voltage.all():
         yield Notice("no demand has mvar, so all are taken to draw no reactive power", "assumed")
     if np.isinf(arrays.units.q_min).all() and np.isinf(arrays.units.q_max).all():
         yield Notice("no unit has q_min or q_max, so running units give any reactive power that is needed", "assumed")

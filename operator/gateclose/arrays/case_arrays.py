@@ -67,6 +67,11 @@ class CaseArrays:
         reserve = sum_by(self.reserve_offers.unit, awards, len(self.units.names))
         return self.energy_cost(dispatch) + self.commitment_cost(dispatch) + reserve
 
+    def bid_cost(self, dispatch: Dispatch) -> float:
+        """The as-offered cost of the whole day: that of the units, and the links' prices."""
+        by_links = float(self.links.price @ dispatch.link_mw.sum(axis=1)) * self.period_hours
+        return float(self.offered_cost(dispatch).sum()) + by_links
+
     def awards(self, dispatch: Dispatch) -> Floats:
         """Reserve awards in MW, by unit, product and period."""
         offers, units, products = self.reserve_offers, len(self.units.names), len(self.products.names)
@@ -79,7 +84,7 @@ class CaseArrays:
             (self.units.bus, dispatch.mw),
             (self.storage.bus, dispatch.storage_mw),
             (self.demands.bus, -dispatch.served_mw),
-            (self.links.to_bus, dispatch.link_mw),
+            (self.links.to_bus, dispatch.link_mw - self.links.lost_mw(dispatch.link_mw)),
             (self.links.from_bus, -dispatch.link_mw),
         )
         buses, mw = (np.concatenate(parts) for parts in zip(*flows, strict=True))

@@ -29,7 +29,7 @@ class Zones(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Links(Bundle):
+class _Branches(Bundle):
     names: tuple[str, ...]
     from_bus: Ints
     to_bus: Ints
@@ -37,7 +37,27 @@ class Links(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Lines(Links):
+class Links(_Branches):
+    """By DC link. A link's MW are those sent in at its from-end."""
+
+    least_mw: Floats
+    most_mw: Floats
+    loss_mw: Floats
+    loss_share: Floats
+    price: Floats
+
+    @property
+    def resting_mw(self) -> Floats:
+        """The flow nearest to 0 that each can have."""
+        return np.minimum(np.maximum(self.least_mw, 0), self.most_mw)
+
+    def lost_mw(self, sent_mw: Floats) -> Floats:
+        """By link and period, as `sent_mw` is."""
+        return self.loss_mw[:, None] + self.loss_share[:, None] * sent_mw
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(_Branches):
     """The lines in service. An absent limit is infinite."""
 
     r: Floats
@@ -91,7 +111,18 @@ def _ends(branches: Sequence[rows.Line | rows.Link], bus_index: Mapping[str, int
 
 def link_arrays(case: Case, bus_index: Mapping[str, int]) -> Links:
     links = sorted(case.links, key=lambda link: link.link)
-    return Links(tuple(link.link for link in links), *_ends(links, bus_index))
+    from_bus, to_bus, limit = _ends(links, bus_index)
+    return Links(
+        names=tuple(link.link for link in links),
+        from_bus=from_bus,
+        to_bus=to_bus,
+        limit=limit,
+        least_mw=np.maximum(floats([link.mw_min for link in links], -np.inf), -limit),
+        most_mw=np.minimum(floats([link.mw_max for link in links], np.inf), limit),
+        loss_mw=floats([link.loss_mw for link in links], 0),
+        loss_share=floats([link.loss_share for link in links], 0),
+        price=floats([link.price for link in links], 0),
+    )
 
 
 def line_arrays(case: Case, bus_index: Mapping[str, int]) -> Lines:

@@ -27,6 +27,7 @@ def split_surplus(arrays: CaseArrays, dispatch: Dispatch, prices: Prices) -> Sur
     shunt_mw = arrays.buses.shunt_mw[:, None] * (dispatch.ac.voltage_pu**2 if dispatch.ac else 1)
     into_lines = arrays.injection(dispatch) - shunt_mw
     rent = ((price[links.to_bus] - price[links.from_bus]) * dispatch.link_mw).sum(axis=0)
+    rent -= (price[links.to_bus] * links.lost_mw(dispatch.link_mw)).sum(axis=0)
     rent -= (price * into_lines).sum(axis=0)
     over_collected = np.zeros(arrays.periods)
     if dispatch.ac or dispatch.line_loss_mw is not None or (prices.loss is not None and prices.loss.round(6).any()):

@@ -44,6 +44,12 @@ class Units(Bundle):
     """By period, for a unit that has been off since before the day."""
     q_min: Floats
     q_max: Floats
+    mvar_per_mw: Floats
+    """NaN for a unit that holds its bus's voltage. Any other has a constant power factor, and q limits of 0."""
+
+    @property
+    def holds_voltage(self) -> Bools:
+        return np.isnan(self.mvar_per_mw)
 
     def startup_costs(self, on: Bools) -> Floats:
         """The cost of each start in a commitment, by unit and period. More axes may come first."""
@@ -68,6 +74,7 @@ def unit_arrays(case: Case, bus_index: Mapping[str, int]) -> Units:
     initial_h = column("initial_h", -np.inf)
     initially_on = initial_h > 0
     p_min, p_max = _limits(case, units)
+    mvar_per_mw = column("mvar_per_mw", np.nan)
     elapsed_h = np.tile(np.arange(case.periods) * case.period_hours, (len(units), 1))
     return Units(
         names=tuple(unit.unit for unit in units),
@@ -88,8 +95,9 @@ def unit_arrays(case: Case, bus_index: Mapping[str, int]) -> Units:
         held_periods=in_periods(np.where(initially_on, column("min_up_h"), column("min_down_h")) - abs(initial_h)),
         restart_cost=_tier_costs(case, units, elapsed_h),
         first_start_cost=_tier_costs(case, units, elapsed_h + np.maximum(-initial_h, 0)[:, None]),
-        q_min=column("q_min", -np.inf),
-        q_max=column("q_max"),
+        q_min=np.where(np.isnan(mvar_per_mw), column("q_min", -np.inf), 0),
+        q_max=np.where(np.isnan(mvar_per_mw), column("q_max"), 0),
+        mvar_per_mw=mvar_per_mw,
     )
 
 

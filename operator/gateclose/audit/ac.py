@@ -53,7 +53,7 @@ def check_reactive_balance(day: PublishedDay) -> Iterator[Finding]:
     supplied = {reference: np.zeros(case.periods) for reference in day.reference_of.values()}
     for unit in case.units:
         left[unit.bus] += mvar[unit.unit]
-        supplied[day.reference_of[unit.bus]] += on[unit.unit]
+        supplied[day.reference_of[unit.bus]] += on[unit.unit] if unit.mvar_per_mw is None else 0
     for (_, bus), periods in by_period(case.demands, lambda row: (row.demand, row.bus), case.periods).items():
         left[bus] -= [sum(row.mvar for row in found) for found in periods]
     for line, at_from, at_to, _ in line_powers(day):
@@ -71,6 +71,7 @@ def check_ac_limits(day: PublishedDay) -> Iterator[Finding]:
         return
     case, on, mvar = day.case, day.series("dispatch", "on", "unit"), day.series("reactive", "mvar", "unit")
     size, angle = day.series("voltages", "voltage_pu", "bus"), day.series("voltages", "angle_deg", "bus")
+    mw = day.series("dispatch", "mw", "unit")
 
     def outside(
         limit: str, record: str, what: str, values: ArrayLike, least: ArrayLike, most: ArrayLike, allowed: float
@@ -91,6 +92,8 @@ def check_ac_limits(day: PublishedDay) -> Iterator[Finding]:
     for unit in case.units if day.rows("reactive") else ():
         record, limits = f"reactive.csv, unit {unit.unit}", _range(unit.q_min, unit.q_max)
         least, most = (np.where(on[unit.unit], limit, 0) for limit in limits)
+        if unit.mvar_per_mw is not None:
+            least = most = unit.mvar_per_mw * np.array(mw[unit.unit])
         yield from outside("reactive", record, "the reactive output", mvar[unit.unit], least, most, _TOLERANCE_MVAR)
     for line in (line for line in case.lines if line.in_service):
         record, across = f"voltages.csv, line {line.line}", np.subtract(angle[line.from_bus], angle[line.to_bus])

@@ -50,6 +50,7 @@ _CORE: dict[str, dict[str, Check]] = {
         "reserves.requirements": reserves.check_requirements,
         "lines.flows": network.check_flows,
         "lines.limits": network.check_line_limits,
+        "losses.kept": network.check_losses_kept,
         "lines.outages": outages.check_outages,
         "ac.limits": ac.check_ac_limits,
     },

@@ -72,7 +72,7 @@ def check_summary(day: PublishedDay) -> Iterator[Finding]:
 
     paid = received(("demand",), "surplus") - received(("demand",))
     earned, hours = received(("unit", "storage")), day.case.period_hours
-    costs, slack = zip(*day.offered_costs.values(), strict=True)
+    costs, slack = zip(*day.offered_costs.values(), day._link_costs, strict=True)
     produced, served = (sum(row["mw"] for row in day.rows(table)) for table in ("dispatch", "served"))
     lost = produced - served - sum(bus.shunt_mw for bus in day.case.buses) * day.case.periods
     rounding = 1e-6 * hours * (len(day.rows("dispatch")) + len(day.rows("served"))) + 1e-6
@@ -83,11 +83,11 @@ def check_summary(day: PublishedDay) -> Iterator[Finding]:
         "uplift": (received(("unit", "storage"), "uplift"), 0.004),
         "surplus": (paid - earned, 0.004),
         "bid_cost": (sum(costs), 0.00501 + sum(slack)),
-        "losses_mwh": (lost * hours if day.has_losses else 0, rounding),
+        "losses_mwh": (lost * hours if day.has_losses or day.case.links else 0, rounding),
         "shortage_mwh": (sum(row["shortage_mw"] for row in day.rows("served")) * hours, rounding),
     }
     if "production_cost" in day.summary or has_statements(day):
-        costs, slack = zip(*day._true_costs.values(), strict=True)
+        costs, slack = zip(*day._true_costs.values(), day._link_costs, strict=True)
         totals["production_cost"] = sum(costs), 0.00501 + sum(slack)
     for key, (expected, allowed) in totals.items():
         found = value if isinstance(value := day.summary.get(key), int | float) else None

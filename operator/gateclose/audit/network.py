@@ -47,10 +47,13 @@ def check_flows(day: PublishedDay) -> Iterator[Finding]:
     """DC flows come from one set of angles, AC flows from the published voltages, and interfaces from their terms."""
     words = {"mw": "flow", "loss_mw": "loss", "mva": "MVA"}
     published = {column: day.series("flows", column, "line") for column in words}
-    lossless = ((link.link, "loss_mw", np.zeros(day.case.periods), 0) for link in day.case.links)
+    on_links = (
+        (link.link, "loss_mw", link.loss_mw + link.loss_share * np.array(published["mw"][link.link]), 0)
+        for link in day.case.links
+    )
     for name, column, expected, slack in (
         *(_ac_flows if day.voltages else _dc_flows)(day),
-        *lossless,
+        *on_links,
         *_interfaces(day),
     ):
         found = published[column][name]
@@ -70,8 +73,7 @@ def check_line_limits(day: PublishedDay) -> Iterator[Finding]:
     mw, loss = day.series("flows", "mw", "line"), day.series("flows", "loss_mw", "line")
     imported, mva = defaultdict(float, day.imported_reserve), day.series("flows", "mva", "line")
     loadings: list[tuple[str, int, float | None, float]] = []
-    branches = [(line.line, line.limit) for line in _lines(day)] + [(link.link, link.limit) for link in case.links]
-    for name, limit in branches:
+    for name, limit in ((line.line, line.limit) for line in _lines(day)):
         for t, flow in enumerate(mw[name]):
             loading = max(flow + imported[name, True, t], loss[name][t] - flow + imported[name, False, t])
             loadings.append((name, t, limit, max(loading, mva[name][t] * (case.settings.ac_limit == "mva"))))
@@ -80,6 +82,40 @@ def check_line_limits(day: PublishedDay) -> Iterator[Finding]:
     for name, t, limit, loading in loadings:
         if limit is not None and loading > limit + _TOLERANCE_MW:
             yield day.breach("lines", "lines.limits", _row(name, t), "the limit is exceeded", limit, loading)
+    ranges = [(link.link, "the limit is exceeded", link.range_mw, mw[link.link]) for link in case.links]
+    if case.settings.dc_angle_limits and not day.voltages:
+        middle, message = middle_flows(day), "the flow is beyond what its angle limits allow"
+        ranges += [(n.line, message, day.angle_range_mw(n), middle[n.line].tolist()) for n in _lines(day)]
+    for name, message, (least, most), flows in ranges:
+        for t, flow in enumerate(flows):
+            if abs((nearest := min(max(flow, least), most)) - flow) > _TOLERANCE_MW:
+                yield day.breach("lines", "lines.limits", _row(name, t), message, nearest, flow)
+
+
+def check_losses_kept(day: PublishedDay) -> Iterator[Finding]:
+    """Once a stage has bought the losses, no later one sells them back, unless it buys them anew."""
+    case, stages = day.case, day.stages()
+    bought = [
+        place for place, stage in enumerate(stages) if stage.stage == "losses" and stage.result["changed_dispatch"]
+    ]
+    if not bought or day.voltages or not any(stage.result["changed_dispatch"] for stage in stages[bought[-1] + 1 :]):
+        return
+    later = {stage.event for stage in stages[bought[-1] + 1 :]}
+    change = np.zeros(case.periods)
+    for row in (row for row in day.rows("adjustments") if row["event"] in later):
+        change[row["period"] - 1] += row["mw"] if row["unit"] else row["shed_mw"] - row["mw"]
+    # A link's losses follow its flow, and a shunt that no line reaches goes back to 1 p.u.
+    joined = {end for line in _lines(day) for end in (line.from_bus, line.to_bus)}
+    allowed = sum(link.loss_share * 2 * link.limit for link in case.links)
+    allowed += sum(abs(bus.shunt_mw) for bus in case.buses if bus.bus not in joined)
+    for t in np.flatnonzero(abs(change) > allowed + _TOLERANCE_MW).tolist():
+        record, message = f"adjustments.csv, period {t + 1}", "the losses that were bought are not kept"
+        yield day.under_later_rule(day.breach("balance", "losses.kept", record, message, 0, float(change[t])))
+
+
+def keeps_earlier_losses(day: PublishedDay) -> bool:
+    """Whether the DC flows carry losses that were bought for an earlier schedule."""
+    return not day.voltages and any(event["kind"] == "losses_kept" for event in day.events)
 
 
 def _lines(day: PublishedDay) -> list[rows.Line]:
@@ -114,9 +150,11 @@ def _dc_flows(day: PublishedDay) -> Iterator[Expected]:
             drop = mw[line.line] / mw_per_rad(line, settings) + math.radians(line.shift_deg)
             parent, sign = (line.from_bus, -1) if bus == line.to_bus else (line.to_bus, 1)
             angle[bus], error[bus] = angle[parent] + sign * drop, error[parent] + 1e-6 / abs(mw_per_rad(line, settings))
+    kept = day.series("flows", "loss_mw", "line") if keeps_earlier_losses(day) else None
     for line in _lines(day):
         across = angle[line.from_bus] - angle[line.to_bus] - math.radians(line.shift_deg)
         loss = line.r * mw[line.line] ** 2 / settings.base_mva * day.has_losses
+        loss = loss if kept is None else np.array(kept[line.line])
         slack = abs(mw_per_rad(line, settings)) * (error[line.from_bus] + error[line.to_bus])
         yield line.line, "mw", mw_per_rad(line, settings) * across + loss / 2, slack
         yield line.line, "loss_mw", loss, 0

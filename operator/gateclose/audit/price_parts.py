@@ -78,8 +78,9 @@ def _surplus_parts(day: PublishedDay) -> tuple[dict[str, np.ndarray], np.ndarray
         for_losses += (taken[bus] + shunt_mw) * np.subtract(price[bus], congestion[bus]) * lossy
         allowed += _ROUNDING * (abs(taken[bus] + shunt_mw) + np.abs(price[bus]) + np.abs(congestion[bus]))
     for link in case.links if lossy else ():
-        for bus, sign in ((link.from_bus, 1), (link.to_bus, -1)):
-            for_losses += sign * np.subtract(price[bus], congestion[bus]) * mw[link.link]
+        sent = np.array(mw[link.link])
+        for bus, taken_mw in ((link.from_bus, sent), (link.to_bus, link.loss_mw - sent * (1 - link.loss_share))):
+            for_losses += np.subtract(price[bus], congestion[bus]) * taken_mw
             allowed += _ROUNDING * (np.abs(mw[link.link]) + np.abs(price[bus]))
     allowed += _ROUNDING * (len(output) + len(served)) * np.abs(list(price.values())).max(axis=0)
     parts = {

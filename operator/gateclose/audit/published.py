@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from operator import itemgetter
@@ -17,13 +18,15 @@ from gateclose._errors import InputError
 from gateclose.audit.findings import Finding
 from gateclose.audit.journal import sealed_files
 from gateclose.audit.offers import UnitOffer, schedule_costs, unit_offers
-from gateclose.audit.power_flow import PlainGrid, spanning_forest
+from gateclose.audit.power_flow import PlainGrid, mw_per_rad, spanning_forest
+from gateclose.case import rows as case_rows
 from gateclose.case.draft import CaseData
 from gateclose.case.rows import SYSTEM
 from gateclose.case.true_costs import at_true_cost
 from gateclose.case.validate import validate
 from gateclose.record.layout import JOURNAL, TABLES
 from gateclose.record.reading import read_events, read_json_file, read_table, read_toml_file
+from gateclose.record.releases import is_from_first_release
 
 Series = dict[Any, list[float]]
 _FIGURES = "objective", "bound", "gap"
@@ -143,6 +146,13 @@ class PublishedDay:
         return schedule_costs(self.case, offers, on, mw, self.rows("reserves"))
 
     @cached_property
+    def _link_costs(self) -> tuple[float, float]:
+        """What the links' prices come to, and the slack in it."""
+        mw, hours = self.series("flows", "mw", "line"), self.case.period_hours
+        cost = sum(link.price * sum(mw[link.link]) for link in self.case.links) * hours
+        return cost, 1e-6 * sum(abs(link.price) for link in self.case.links) * self.case.periods * hours
+
+    @cached_property
     def imported_reserve(self) -> dict[tuple[str, bool, int], float]:
         """Upward MW by tie line, whether they are imported in the line's own direction, and period index."""
         starts = {line.line: line.from_bus for line in self.case.lines}
@@ -162,8 +172,9 @@ class PublishedDay:
 
     @cached_property
     def has_losses(self) -> bool:
-        """Whether the schedule has an AC state, or DC flows that lose power."""
-        if self.rows("voltages") or any(row["loss_mw"] for row in self.rows("flows")):
+        """Whether the schedule has an AC state, or DC flows on lines that lose power."""
+        links = {link.link for link in self.case.links}
+        if self.rows("voltages") or any(row["loss_mw"] and row["line"] not in links for row in self.rows("flows")):
             return True
         # Flows too small to lose a published MW still put a loss part in the prices.
         r = {line.line: abs(line.r) / self.case.settings.base_mva for line in self.case.lines}
@@ -191,6 +202,14 @@ class PublishedDay:
         shifted = any(line.shift_deg for line in lines)
         mw = PlainGrid(self.case).flows(np.zeros((len(self.case.buses), 1)), without) if shifted else None
         return {line.line: 0.0 if mw is None else float(mw[index, 0]) for index, line in enumerate(lines)}
+
+    def angle_range_mw(self, line: case_rows.Line) -> tuple[float, float]:
+        """The least and the most DC flow that a line's angle limits allow, if the case has them bind."""
+        settings = self.case.settings
+        low = line.angle_min_deg if settings.dc_angle_limits and line.angle_min_deg is not None else -math.inf
+        high = line.angle_max_deg if settings.dc_angle_limits and line.angle_max_deg is not None else math.inf
+        ends = [mw_per_rad(line, settings) * math.radians(angle - line.shift_deg) for angle in (low, high)]
+        return min(ends), max(ends)
 
     def postings(self, stage: PlayedStage, charge: str) -> list[dict[str, Any]]:
         return list(self._postings.get((stage.event, charge), ()))
@@ -245,8 +264,17 @@ class PublishedDay:
     def breach(self, limit: str, check: str, record: str, message: str, expected: float, found: float) -> Finding:
         """A fault if the last mechanism to change the dispatch says that it enforces this limit, and else a note."""
         changers = [stage for stage in self._stages if stage.result["changed_dispatch"]]
-        # A later rule that enforces the limit and sees nothing to change vouches for the schedule too.
+        # A later rule that enforces the limit and sees nothing to change vouches for the schedule too,
+        # but one that looks at DC flows does not vouch for AC ones.
+        is_ac_flow = limit in ("lines", "outages") and bool(self.voltages)
         for stage in reversed(self._stages[self._stages.index(changers[-1]) :]):
-            if limit in stage.result["enforces"]:
+            is_blind = is_ac_flow and stage is not changers[-1] and "voltages" not in stage.result["enforces"]
+            if limit in stage.result["enforces"] and not is_blind:
                 return Finding(check, record, message, expected, found, str(stage))
         return Finding(check, record, message, expected, found, f"{changers[-1]} does not enforce it", "note")
+
+    def under_later_rule(self, finding: Finding) -> Finding:
+        """For a rule that the first release did not have: in that release's folders, a breach is only a note."""
+        if not is_from_first_release(self.events):
+            return finding
+        return replace(finding, message=f"{finding.message}, as the first release allowed", severity="note")

@@ -14,7 +14,7 @@ from gateclose.arrays.dispatch import AcState, Dispatch
 from gateclose.grid.branches import MW, AcBranches, Complexes, power_at
 from gateclose.grid.dc import DcGrid
 from gateclose.grid.islands import find_islands
-from gateclose.grid.reactive import assumed_sources
+from gateclose.grid.reactive import assumed_sources, at_power_factor
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,7 +35,9 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
     reference = np.zeros((buses, periods), dtype=bool)
     reference[find_islands(arrays).reference_bus] = True
     held, v_set = held_voltages(arrays, dispatch.on)
-    wanted = (arrays.injection(dispatch) - 1j * sum_by(arrays.demands.bus, arrays.demands.mvar, buses)) / base_mva
+    given_mvar = sum_by(arrays.units.bus, at_power_factor(arrays, dispatch.mw), buses)
+    given_mvar -= sum_by(arrays.demands.bus, arrays.demands.mvar, buses)
+    wanted = (arrays.injection(dispatch) + 1j * given_mvar) / base_mva
     if dispatch.ac is None:
         magnitude, angle = v_set, np.zeros((buses, periods))
     else:
@@ -71,7 +73,7 @@ def rough_losses(arrays: CaseArrays, dispatch: Dispatch) -> Floats:
 
 def held_voltages(arrays: CaseArrays, on: Bools) -> tuple[Bools, Floats]:
     """Where running units at one bus disagree, the highest `v_set` holds."""
-    by_name = {unit.unit: unit.v_set for unit in arrays.case.units}
+    by_name = {unit.unit: unit.v_set if unit.mvar_per_mw is None else 0 for unit in arrays.case.units}
     v_set = np.zeros((len(arrays.buses.names), arrays.periods))
     np.maximum.at(v_set, arrays.units.bus, on * np.array([[by_name[name]] for name in arrays.units.names]))
     return (v_set > 0) | assumed_sources(arrays, on), np.where(v_set > 0, v_set, 1.0)

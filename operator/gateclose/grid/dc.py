@@ -22,6 +22,13 @@ def mw_per_rad(arrays: CaseArrays) -> Floats:
     return settings.base_mva * per_unit
 
 
+def flows_at_angle_limits(arrays: CaseArrays) -> tuple[Floats, Floats]:
+    """By line: the least and the most DC flow that its angle limits allow."""
+    lines = arrays.lines
+    ends = mw_per_rad(arrays) * (np.array([lines.angle_min_rad, lines.angle_max_rad]) - lines.shift_rad)
+    return ends.min(axis=0), ends.max(axis=0)
+
+
 def shift_factors(arrays: CaseArrays) -> tuple[Floats, Floats]:
     """The flow of a MW sent to the reference, by line and bus; and by line, the flow from shunts and phase shifters."""
     grid = DcGrid(arrays)

@@ -43,6 +43,20 @@ def at_line_ends(arrays: CaseArrays, by_line: Floats) -> Floats:
     return (sum_by(lines.from_bus, by_line, buses) + sum_by(lines.to_bus, by_line, buses)) / 2
 
 
+def bought_losses(arrays: CaseArrays, dispatch: Dispatch) -> Floats | None:
+    """By line and period: the losses that the schedule supplies, if any.
+
+    The DC model holds a shunt at 1 p.u., so what it takes beyond that under AC is put on the lines at its bus.
+    """
+    if (ac := dispatch.ac) is None:
+        return dispatch.line_loss_mw
+    lines = arrays.lines
+    lines_at_bus = np.bincount(np.concatenate([lines.from_bus, lines.to_bus]), minlength=len(arrays.buses.names))
+    for_shunts = (arrays.buses.shunt_mw / np.maximum(lines_at_bus, 1))[:, None] * (ac.voltage_pu**2 - 1)
+    lost_mw: Floats = ac.from_mw + ac.to_mw + for_shunts[lines.from_bus] + for_shunts[lines.to_bus]
+    return lost_mw
+
+
 def flows(arrays: CaseArrays, dispatch: Dispatch) -> Flows:
     lines, links, interfaces, ac = arrays.lines, arrays.links, arrays.interfaces, dispatch.ac
     if ac is None:
@@ -69,7 +83,7 @@ def flows(arrays: CaseArrays, dispatch: Dispatch) -> Flows:
         names=(*lines.names, *links.names, *interfaces.names),
         kinds=("line",) * len(lines.names) + ("link",) * len(links.names) + ("interface",) * len(interfaces.names),
         mw=np.concatenate([line_mw, dispatch.link_mw, interface_mw]),
-        loss_mw=np.pad(line_mw + far_end_mw, ((0, others), (0, 0))),
+        loss_mw=np.concatenate([line_mw + far_end_mw, links.lost_mw(dispatch.link_mw), np.zeros(interface_mw.shape)]),
         mva=np.pad(mva, ((0, others), (0, 0))),
         limit=np.concatenate([branch_limit, interfaces.limit]),
         loading_mw=np.concatenate([line_loading, abs(dispatch.link_mw), interface_mw]),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gateclose.arrays.base import Floats, Ints
@@ -18,6 +20,8 @@ from gateclose.model.program import Program
 from gateclose.model.requirements import add_requirements
 from gateclose.model.reserves import add_reserves
 from gateclose.model.states import add_states
+
+_UNMOVED_MW = 5e-7
 
 
 class Model:
@@ -84,4 +88,17 @@ class Model:
             link_mw=read(self.link_mw),
             _transfer_mw=read(self._network.transfers.mw) if self._network.transfers else None,
         )
-        return self._network.with_state(dispatch, values) if isinstance(self._network, LossyNetwork) else dispatch
+        if isinstance(self._network, LossyNetwork):
+            return self._network.with_state(dispatch, values)
+        return _with_held_losses(self.problem, dispatch)
+
+
+def _with_held_losses(problem: Problem, dispatch: Dispatch) -> Dispatch:
+    """The held schedule's AC power flow stands for as long as nothing in it moves."""
+    if (held := problem.held) is None or problem._held_losses_mw is None:
+        return dispatch
+    kept = {name: getattr(held, name) for name in ("mw", "storage_mw", "served_mw", "link_mw")}
+    is_unmoved = all(np.allclose(mw, getattr(dispatch, name), rtol=0, atol=_UNMOVED_MW) for name, mw in kept.items())
+    if is_unmoved and np.array_equal(held.on, dispatch.on):
+        return replace(dispatch, **kept, ac=held.ac, line_loss_mw=held.line_loss_mw)
+    return replace(dispatch, line_loss_mw=problem._held_losses_mw)

@@ -33,13 +33,16 @@ def shadow_prices(model: Model, row_duals: Floats, values: Floats) -> Prices:
         congestion = network.grid.sensitivity(on_flows) if on_flows.any() else np.zeros(network.injection.shape)
         prices = Prices(bus=network.balance.dual(duals)[network.island] + congestion, congestion=congestion)
 
-    link_worth = prices.bus[arrays.links.to_bus] - prices.bus[arrays.links.from_bus]
+    links = arrays.links
+    link_worth = prices.bus[links.to_bus] * (1 - links.loss_share[:, None]) - prices.bus[links.from_bus]
+    link_worth -= links.price[:, None]
     tie_charge = np.zeros(arrays.units.p_max.shape)
     tie_charge[network.ties] = -tie[network.tie_of_unit]
     return replace(
         _with_reserves(prices, model, duals),
         line=abs(line) - abs(network.tie_weight).T @ tie,
-        link=abs(link_worth + arrays.interfaces.link_weight.T @ interface) * (transfers is None),
+        link=abs(link_worth + arrays.interfaces.link_weight.T @ interface)
+        * (model.problem.network not in ("zonal", "none")),
         interface=-interface,
         tie_charge=tie_charge,
         outages=_binding_outages(model, security, abs(security.rows.dual(duals)), values) if security else (),
@@ -74,9 +77,11 @@ def _with_reserves(prices: Prices, model: Model, duals: Floats) -> Prices:
 
 def _transfers(model: Model, borders: Transfers, zone_price: Floats, values: Floats) -> tuple[TransferPrice, ...]:
     names, mw = model.problem.arrays.zones.names, borders.mw.value(values)
-    spread = abs(zone_price[borders.to_zone] - zone_price[borders.from_zone])
+    spread = zone_price[borders.to_zone] - zone_price[borders.from_zone]
+    is_backward = np.where(mw.round(6) == 0, spread.round(6), mw) < 0
+    limit = np.where(is_backward, borders.limit[:, 1:], borders.limit[:, :1])
     return tuple(
-        TransferPrice(t + 1, names[start], names[end], *map(float, (mw[k, t], borders.limit[k], spread[k, t])))
+        TransferPrice(t + 1, names[start], names[end], *map(float, (mw[k, t], limit[k, t], abs(spread[k, t]))))
         for t in range(model.problem.arrays.periods)
         for k, (start, end) in enumerate(zip(borders.from_zone, borders.to_zone, strict=True))
     )

@@ -30,6 +30,7 @@ def energy_cover(model: Model, values: Floats, duals: Floats) -> Cover:
     running_mw = supply.floor_mw[owner] + (room_mw[running] * cheap[owner]).sum(axis=2)
     dear = (weight * np.cumsum(supply.width_mw * ~cheap, axis=2)).sum(axis=2).sum()
     rest = (model.output_mw * ~undecided[:, None]).sum() - model._loads.withdrawal_mw.sum()
+    rest -= model._network.link_loss_mw.sum()
     at_bounds_mw, more = _from_nearest_bounds(rest, values, program.lower, program.upper)
     need_mw = model.problem.arrays.buses.shunt_mw.sum() - at_bounds_mw
     return Cover.of_running(model, undecided, running_mw, dear + more, need_mw)

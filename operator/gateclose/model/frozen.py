@@ -70,7 +70,10 @@ def _frozen(problem: Problem, dispatch: Dispatch) -> Problem:
 def _flows(model: Model, dispatch: Dispatch) -> np.ndarray:
     """Values for the model's columns that put the dispatch's flows on the links and borders."""
     values, columns = model.program.lower.copy(), model.program._columns
-    for kind, mw in (("link", dispatch.link_mw), ("transfer", dispatch._transfer_mw)):
+    for kind, mw in (
+        ("link", dispatch.link_mw - model.problem.arrays.links.resting_mw[:, None]),
+        ("transfer", dispatch._transfer_mw),
+    ):
         if mw is not None and f"{kind}_forward" in columns:
             for way, sign in (("forward", 1), ("backward", -1)):
                 index = columns[f"{kind}_{way}"].index

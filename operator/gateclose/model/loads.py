@@ -47,10 +47,11 @@ def add_loads(program: Program, problem: Problem) -> Loads:
     slack_mw = np.full((buses, arrays.periods), problem.slack_mw)
     unserved, excess = program.add_columns("unserved", slack_mw), program.add_columns("excess", slack_mw)
     withdrawal = served.mw.sum_by(arrays.demands.bus, buses) - stored.mw.sum_by(arrays.storage.bus, buses)
-    withdrawal += excess - unserved + (0 if problem.extra_load_mw is None else problem.extra_load_mw)
+    withdrawal += excess - unserved + problem._extra_load_mw
 
     most_discharge_mw = (stored.discharge_mw.value(program.upper) - stored.discharge_mw.constant).sum(axis=0)
     least_mw = withdrawal.constant.sum(axis=0) + arrays.buses.shunt_mw.sum() - most_discharge_mw
+    least_mw += arrays.links.lost_mw(arrays.links.least_mw[:, None]).sum()
     given_up = served.shortage_mw + served.response_mw
     relief = (given_up - given_up.constant).sum() + unserved.sum()
     return Loads(served, stored, withdrawal, least_mw, relief)
@@ -79,9 +80,12 @@ def _add_storage(program: Program, problem: Problem) -> Stored:
     """storage_level[s, t]:   level[t] - level[t-1] = (charge[t] * efficiency - discharge[t] / efficiency) * hours
     storage_charges[s, t]:      charge[t] <= charge_mw * charging[t]
     storage_discharges[s, t]:   discharge[t] <= discharge_mw * (1 - charging[t])
+    storage_move[s, t]:         discharge[t] - charge[t] = the held plan + up[t] - down[t]
     """
     stores, hours, period = problem.arrays.storage, problem.arrays.period_hours, np.arange(problem.arrays.periods)
-    if (plan_mw := problem.storage_mw if problem.held is None else problem.held.storage_mw) is not None:
+    plan_mw = problem.storage_mw if problem.held is None else problem.held.storage_mw
+    move_cost = None if problem.held is None else problem.storage_move_cost
+    if plan_mw is not None and move_cost is None:
         return Stored(*(Columns.fixed(np.maximum(sign * plan_mw, 0)) for sign in (-1, 1)))
     all_day = np.ones(len(period))
     charge = program.add_columns("charge", np.outer(stores.charge_mw, all_day))
@@ -102,4 +106,11 @@ def _add_storage(program: Program, problem: Problem) -> Stored:
     program.add_rows(
         "storage_discharges", discharge - (1 - charging) * stores.discharge_mw[:, None], upper=0, where=lossy
     )
-    return Stored(charge, discharge)
+    stored = Stored(charge, discharge)
+    if plan_mw is not None and move_cost is not None:
+        span_mw = np.outer(stores.charge_mw + stores.discharge_mw, all_day)
+        up, down = (
+            program.add_columns(f"storage_move.{way}", span_mw, cost=move_cost * hours) for way in ("up", "down")
+        )
+        program.add_rows("storage_move", stored.mw - up + down, lower=plan_mw, upper=plan_mw)
+    return stored

@@ -38,6 +38,7 @@ class LossyNetwork(Network):
         self._from_mw, self._to_mw = (self.power[end, : len(arrays.lines.names)] for end in range(2))
         if self.is_ac:
             self._add_reactive_balance()
+        if self.is_ac or self._problem.angle_limits:
             self._add_angle_limits()
         shunt_mw = 0 if self.is_ac else arrays.buses.shunt_mw[:, None]
         return program.add_rows("balance", self.injection - self._into_branches(MW) - shunt_mw, lower=0, upper=0)
@@ -57,6 +58,7 @@ class LossyNetwork(Network):
         slack = np.full(least.shape, self._problem.slack_mw)
         given: Linear = program.add_columns("reactive", most, lower=least)
         given += program.add_columns("reactive_unserved", slack) - program.add_columns("reactive_excess", slack)
+        given += (self._output * np.nan_to_num(arrays.units.mvar_per_mw)[:, None]).sum_by(arrays.units.bus, buses)
         load = sum_by(arrays.demands.bus, arrays.demands.mvar, buses)
         self.reactive_balance = program.add_rows(
             "reactive_balance", given - self._into_branches(MVAR), lower=load, upper=load

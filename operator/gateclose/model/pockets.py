@@ -17,19 +17,19 @@ _MOST_UNITS = 12
 
 
 def pocket_covers(model: Model, seen: set[bytes]) -> Iterator[Cover]:
-    """For the limits that the program holds so far, each of which is  |factors @ injection + unforced| <= limit.
+    """For the program's limits so far, each of which is  least <= factors @ injection + unforced <= most.
 
     An island's injections add up to its shunts, so its factors may all be shifted alike. Taking off their median
     leaves only the buses behind the limit. `seen` remembers the limits, so that none comes twice.
     """
     network, shunt_mw = model._network, model.problem.arrays.buses.shunt_mw
-    for factors, unforced_mw, limit in network.watched:
+    for factors, unforced_mw, least_mw, most_mw in network.watched:
         inside = network.island == network.island[abs(factors).argmax()]
         median = np.median(factors[inside])
-        for sign in (1, -1):
+        for sign, limit in ((1, most_mw), (-1, -least_mw)):
             weight = sign * (factors - median * inside)
             room_mw = limit - sign * (unforced_mw + median * shunt_mw[inside].sum())
-            if (key := (np.append(weight, room_mw).round(6) + 0.0).tobytes()) not in seen:
+            if limit < np.inf and (key := (np.append(weight, room_mw).round(6) + 0.0).tobytes()) not in seen:
                 seen.add(key)
                 yield from _cover(model, weight, room_mw)
 

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from gateclose._errors import ClearingError
-from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.base import Bools, Floats, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.curves import Curves
 from gateclose.arrays.dispatch import Dispatch
+from gateclose.grid.flows import at_line_ends, bought_losses
+from gateclose.grid.islands import find_islands
 
 if TYPE_CHECKING:
     from gateclose.model.build import Model
 
 MW_TOLERANCE = 1e-7
+_UNSETTLED_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,13 +59,17 @@ class Problem:
     held: Dispatch | None = None
     """A schedule whose demand, storage and reserve awards stay as they are; under `islands`, so do its links,
     unless an island needs them to move. With a `shortage_price`, more of its fixed demand may go unserved.
-    Any `products` are bought anew."""
+    Any `products` are bought anew. The losses that it supplies stay loads, unless `extra_load_mw` is given."""
     storage_mw: Floats | None = None
     """A plan for storage to keep, by store and period."""
     demand_response: Curves | None = None
     """With `held`, by demand: offers to take less, which supply power as a unit does. Below 0 MW, it takes more."""
     extensions: tuple[Callable[[Model], None], ...] = ()
     """Each is called with every model built, to add columns, rows or costs of its own."""
+    angle_limits: bool = False
+    """Whether the lines' angle limits bind DC flows. `as_bid` takes it from the case. Under `ac` they always bind."""
+    storage_move_cost: float | None = None
+    """With `held`: stores may leave their plan, at this cost for each MWh of change."""
 
     def __post_init__(self) -> None:
         if self.network not in ("dc", "lossy_dc", "ac", "islands", "zonal", "none"):
@@ -72,6 +80,28 @@ class Problem:
     @property
     def _has_losses(self) -> bool:
         return self.network in ("lossy_dc", "ac")
+
+    @cached_property
+    def _held_losses_mw(self) -> Floats | None:
+        """By line and period."""
+        if self.held is None or self.extra_load_mw is not None or self._has_losses:
+            return None
+        return bought_losses(self.arrays, self.held)
+
+    @cached_property
+    def _extra_load_mw(self) -> Floats:
+        """By bus and period: `extra_load_mw`, or else the held schedule's losses."""
+        arrays = self.arrays
+        if self.held is None or self._held_losses_mw is None:
+            return np.zeros((len(arrays.buses.names), arrays.periods)) + (
+                0 if self.extra_load_mw is None else self.extra_load_mw
+            )
+        load_mw, islands = at_line_ends(arrays, self._held_losses_mw), find_islands(arrays)
+        # What the power flow left unsettled must not make a unit move.
+        left_mw = arrays.injection(self.held) - arrays.buses.shunt_mw[:, None] - load_mw
+        left_mw = sum_by(islands.of_bus, left_mw, len(islands.reference_bus))
+        load_mw[islands.reference_bus] += np.where(abs(left_mw) < _UNSETTLED_MW, left_mw, 0)
+        return load_mw
 
     @property
     def _bought(self) -> Bools:
@@ -95,6 +125,7 @@ class Problem:
             running_cost=units.no_load_cost[:, None] + arrays.offers.cost(units.p_min),
             must_be_on=must_be_on,
             may_be_on=may_be_on,
+            angle_limits=arrays.case.settings.dc_angle_limits,
         )
 
     def committed(self, on: Bools) -> Problem:

@@ -13,7 +13,7 @@ from gateclose.model.program import Program
 class Transfers:
     """By border and period. A border runs from the zone that is first by name.
 
-    Its limit is `transfer_share` of the limits of its lines, plus the limits of its links.
+    Its limit each way is `transfer_share` of the limits of its lines, plus the room that its links have that way.
     """
 
     def __init__(self, program: Program, problem: Problem) -> None:
@@ -22,16 +22,20 @@ class Transfers:
         starts = zones.of_bus[np.concatenate([lines.from_bus, links.from_bus])]
         ends = zones.of_bus[np.concatenate([lines.to_bus, links.to_bus])]
         usable = lines.limit * problem.transfer_share if problem.transfer_share else np.zeros(len(lines.limit))
-        limits = np.concatenate([usable, links.limit])
+        along = np.concatenate([usable, links.most_mw - links.resting_mw])
+        against = np.concatenate([usable, links.resting_mw - links.least_mw])
+        limits = np.where(starts < ends, [along, against], [against, along])
         crosses, pair = starts != ends, np.minimum(starts, ends) * len(zones.names) + np.maximum(starts, ends)
         pairs, border = np.unique(pair[crosses], return_inverse=True)
         self.from_zone, self.to_zone = np.divmod(pairs, len(zones.names))
-        self.limit = sum_by(border, limits[crosses], len(pairs))
+        self.limit = sum_by(border, limits.T[crosses], len(pairs))
+        """By border: forward, and then backward."""
         self._border_of_line = np.where(crosses, np.searchsorted(pairs, pair), -1)[: len(lines.names)]
         self._arrays = arrays
 
-        most = np.outer(np.minimum(self.limit, _all_power_mw(problem)), np.ones(arrays.periods))
-        self.mw = program.add_columns("transfer_forward", most) - program.add_columns("transfer_backward", most)
+        most = np.minimum(self.limit, _all_power_mw(problem))[..., None] * np.ones(arrays.periods)
+        forward = program.add_columns("transfer_forward", most[:, 0])
+        self.mw = forward - program.add_columns("transfer_backward", most[:, 1])
 
     @property
     def import_mw(self) -> Linear:
@@ -51,5 +55,5 @@ def _all_power_mw(problem: Problem) -> float:
     """More than any border need carry. It stands in for "no limit", as every column needs finite bounds."""
     arrays = problem.arrays
     sizes = (arrays.demands.fixed_mw, arrays.demands.block_mw, arrays.units.p_min, arrays.buses.shunt_mw)
-    extra_mw = 0 if problem.extra_load_mw is None else abs(problem.extra_load_mw).sum()
+    extra_mw = abs(problem._extra_load_mw).sum() + 2 * abs(arrays.links.resting_mw).sum() + arrays.links.loss_mw.sum()
     return float(1 + 2 * (sum(abs(mw).sum() for mw in (*sizes, arrays.storage.charge_mw)) + extra_mw))

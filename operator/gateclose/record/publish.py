@@ -52,6 +52,7 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
     arrays, clearing, dispatch = day.arrays, day.clearing, day.dispatch
     lossy, parts = dispatch.ac or dispatch.line_loss_mw is not None, day._prices and day.surplus_parts
     lost_mw = (arrays.injection(dispatch) - arrays.buses.shunt_mw[:, None]).sum() if lossy else 0.0
+    lost_mw += arrays.links.lost_mw(dispatch.link_mw).sum()
     return {
         "format": format_of(timeline.case, day.events),
         "case": settings.name,
@@ -62,8 +63,8 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
         "objective": _figure(clearing.objective),
         "bound": None if clearing.bound is None else _figure(clearing.bound),
         "gap": gap(clearing),
-        "bid_cost": float(cents(arrays.offered_cost(dispatch).sum())),
-        "production_cost": float(cents(arrays.at_true_cost.offered_cost(dispatch).sum())),
+        "bid_cost": float(cents(arrays.bid_cost(dispatch))),
+        "production_cost": float(cents(arrays.at_true_cost.bid_cost(dispatch))),
         **{name: float(amount) for name, amount in money_totals(day).items()},
         "congestion_rent": float(cents(parts.congestion_rent.sum())) if parts else 0.0,
         "over_collected_losses": float(cents(parts.over_collected_losses.sum())) if parts else 0.0,

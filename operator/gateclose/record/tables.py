@@ -127,8 +127,8 @@ def _voltages(day: Day) -> Rows:
 
 
 def _reactive(day: Day) -> Rows:
-    ac = day.dispatch.ac
-    return _by_period([day.arrays.units.names], [reactive_output(day.arrays, ac, day.dispatch.on)]) if ac else []
+    ac, on, mw = day.dispatch.ac, day.dispatch.on, day.dispatch.mw
+    return _by_period([day.arrays.units.names], [reactive_output(day.arrays, ac, on, mw)]) if ac else []
 
 
 def _reserves(day: Day, prices: Prices) -> dict[str, Rows]:

@@ -101,8 +101,15 @@ def network(day: PublishedDay) -> Section:
     loading = defaultdict[str, list[float]](lambda: [np.nan] * day.case.periods)
     full: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
     interfaces, by_mva = {row.interface for row in day.case.interfaces}, day.case.settings.ac_limit == "mva"
-    for row in (row for row in day.rows("flows") if row["limit"] is not None):
+    links = {link.link for link in day.case.links}
+    for row in day.rows("flows"):
+        if row["limit"] is None:
+            # Only an angle limit can give it a shadow price.
+            if row["shadow_price"] > 0:
+                full[row["line"]].append((abs(row["mw"]), abs(row["mw"]), row["shadow_price"]))
+            continue
         mw = row["mw"] if row["line"] in interfaces else max(row["mw"], row["loss_mw"] - row["mw"], row["mva"] * by_mva)
+        mw = abs(row["mw"]) if row["line"] in links else mw
         if row["limit"] > 0:
             loading[row["line"]][row["period"] - 1] = mw / row["limit"]
         if mw >= row["limit"] - 1e-3 or row["shadow_price"] > 0:

@@ -54,7 +54,9 @@ def outcome_of(day: PublishedDay, audit: AuditReport) -> Outcome:
     buses = {row.demand: row.bus for row in day.case.demands}
     loads = [(max(mw, 0), at) for name, bus in buses.items() for mw, at in zip(served[name], price[bus], strict=True)]
     breaches = [found for found in (*audit.faults, *audit.notes) if found.check.startswith(_LIMIT_CHECKS)]
-    overloads = [float(one.found or 0) - float(one.expected or 0) for one in breaches if one.check.startswith("lines.")]
+    overloads = [
+        abs(float(one.found or 0) - float(one.expected or 0)) for one in breaches if one.check.startswith("lines.")
+    ]
     totals = {key: summary[key] for key in _FROM_SUMMARY} | {
         "production_cost": summary.get("production_cost", summary["bid_cost"]),
         "load_mwh": sum(mw for mw, _ in loads) * hours,
@@ -83,6 +85,8 @@ def _parts(day: PublishedDay) -> Iterator[tuple[str, str, float]]:
     for unit in case.units:
         yield unit.owner, "cost", day._true_costs[unit.unit][0]
         yield unit.owner, "sold_mwh", sum(mw[unit.unit]) * hours
+    if cost := day._link_costs[0]:
+        yield "operator:links", "cost", cost
     for store in case.storage:
         yield from (
             (store.owner, "sold_mwh" if flow > 0 else "bought_mwh", abs(flow) * hours) for flow in mw[store.storage]

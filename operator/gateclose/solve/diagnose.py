@@ -31,7 +31,8 @@ class InfeasibleError(ClearingError):
 
 def diagnose(problem: Problem) -> InfeasibleError:
     arrays = problem.arrays
-    sizes = (arrays.units.p_max, arrays.units.p_min, arrays.demands.fixed_mw, arrays.buses.shunt_mw)
+    sizes: tuple[Floats, ...] = (arrays.units.p_max, arrays.units.p_min, arrays.demands.fixed_mw, arrays.buses.shunt_mw)
+    sizes += (arrays.links.resting_mw, arrays.links.loss_mw, problem._extra_load_mw)
     elastic = replace(
         problem,
         supply=replace(problem.supply, slope=np.zeros_like(problem.supply.slope)),

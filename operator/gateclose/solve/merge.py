@@ -31,6 +31,7 @@ def representatives(problem: Problem) -> Ints:
         "held_periods",
         "q_min",
         "q_max",
+        "mvar_per_mw",
         *(["bus"] * (problem.network in ("zonal", "none"))),
     }
     traits = [getattr(units, field.name) for field in fields(units) if field.name not in unseen]

@@ -92,7 +92,7 @@ def _searchable(problem: Problem, steps: Curves) -> Problem:
         return replace(problem, supply=packed(steps.floor_mw, steps.width_mw, steps.price, steps.slope))
     arrays, demands = problem.arrays, problem.arrays.demands
     takers = [demands.fixed_mw, demands.block_mw.sum(axis=2), -steps.floor_mw]
-    takers += [] if problem.extra_load_mw is None else [problem.extra_load_mw]
+    takers += [problem._extra_load_mw, arrays.links.lost_mw(arrays.links.most_mw[:, None])]
     takers += [] if problem.demand_response is None else [-problem.demand_response.floor_mw]
     most_mw = sum(np.maximum(mw, 0).sum(axis=0) for mw in takers) + arrays.storage.charge_mw.sum()
     most_mw += np.maximum(arrays.buses.shunt_mw, 0).sum()

@@ -72,6 +72,9 @@ def objective(finished: Finished) -> float:
 
 class _Rounds:
     def __init__(self, problem: Problem, effort: Effort, watch: Watch, search: LosslessSearch) -> None:
+        if problem.network == "ac":
+            # A DC angle is a poor guide to the AC one, and could rule out the only commitment that works.
+            problem = replace(problem, angle_limits=False)
         self._problem, self._effort, self._watch, self._search = problem, effort, watch, search
         self._pinned, self._started = [replace(problem, network="dc")], np.zeros_like(problem.must_be_on)
         self.best: Finished | None = None

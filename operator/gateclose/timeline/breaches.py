@@ -8,10 +8,11 @@ import numpy as np
 
 from gateclose._errors import first_few
 from gateclose.arrays.base import Floats
-from gateclose.grid.flows import flows
+from gateclose.grid.dc import flows_at_angle_limits
+from gateclose.grid.flows import dc_flows, flows
 from gateclose.grid.reactive import reactive_output
 from gateclose.market.day import Day
-from gateclose.market.outcomes import Notice
+from gateclose.market.outcomes import Correction, Notice, Outcome
 
 _OVERLOAD_MW = 1e-4
 _OUTSIDE_PU = 1e-6
@@ -21,16 +22,30 @@ _OUTSIDE_MVAR = 1e-3
 def breaches(day: Day) -> Iterator[Notice]:
     yield from _overloads(day)
     yield from _crowded_ties(day)
+    if day.case.settings.dc_angle_limits and day.dispatch.ac is None:
+        beyond = _beyond(dc_flows(day.arrays, day.dispatch), *flows_at_angle_limits(day.arrays))
+        if names := _worst_first(day.arrays.lines.names, beyond, _OVERLOAD_MW):
+            message = f"the angle across line {first_few(names)} is outside its limits"
+            yield Notice(message, "angle_outside_limits", {"lines": names})
     if ac := day.dispatch.ac:
         buses, units, on = day.arrays.buses, day.arrays.units, day.dispatch.on
         beyond = _beyond(ac.voltage_pu, buses.v_min, buses.v_max)
         if names := _worst_first(buses.names, beyond, _OUTSIDE_PU):
             message = f"the voltage is outside its limits, by up to {beyond.max():.3g} p.u., at bus {first_few(names)}"
             yield Notice(message, "voltage_outside_limits", {"buses": names})
-        beyond = _beyond(reactive_output(day.arrays, ac, on), units.q_min, units.q_max) * on
+        mvar = reactive_output(day.arrays, ac, on, day.dispatch.mw)
+        beyond = _beyond(mvar, units.q_min, units.q_max) * (on & units.holds_voltage[:, None])
         if names := _worst_first(units.names, beyond, _OUTSIDE_MVAR):
             message = f"reactive output is outside its limits, by up to {beyond.max():,.1f} MVAr, at {first_few(names)}"
             yield Notice(message, "reactive_outside_limits", {"units": names})
+
+
+def kept_losses(before: Day, outcome: Outcome) -> Iterator[Notice]:
+    if isinstance(outcome, Correction) and before.dispatch.ac and outcome.dispatch.line_loss_mw is not None:
+        message = (
+            "the losses stay as they were bought; no AC power flow follows these moves, so the flows are now DC ones"
+        )
+        yield Notice(message, "losses_kept")
 
 
 def _overloads(day: Day) -> Iterator[Notice]:

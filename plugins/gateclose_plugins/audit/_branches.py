@@ -46,10 +46,12 @@ class Branches:
         for buses in self._ends:
             np.add.at(self._scale, buses, abs(self._stiffness))
         self._angle = cone.variables("angle", self._buses, self._scale > 1e-30, self._scale > 1e-30)
-        link = cone.variables("link", self.names, ~self._is_line, ~self._is_line)
+        price, share = (self._by_link(name) for name in ("price", "loss_share"))
+        link = cone.variables("link", self.names, ~self._is_line, ~self._is_line, (price, price))
         self._terms = self._ac_terms(balance) if cleared.network == "ac" else self._dc_terms()
-        for end, sign in enumerate((1, -1)):
-            self._terms[end].append((link, np.full(link.shape, sign)))
+        self._link = link
+        for end, into_link in enumerate((np.ones(share.shape), share - 1)):
+            self._terms[end].append((link, np.broadcast_to(into_link, link.shape)))
             self._add(balance[self._ends[end]], end, slice(None), 1)
         self._by_mva = self._is_line & (cleared.network == "ac" and case.settings.ac_limit == "mva")
         # A line with a negative resistance gives out more than it takes in.
@@ -58,14 +60,21 @@ class Branches:
             np.where(self._by_mva, abs(own), np.where(self._gains, -far.real, own.real))
             for own, far in (self.power, self.power[::-1])
         ]
+        # Both of a link's limits are on what is sent in at its from-end.
+        self.loading[1] = np.where(self._is_line, self.loading[1], -mw)
+        self.most = self._most_loading()
+        """By end: the limit on `loading`."""
+        if cleared.network == "lossy_dc" and case.settings.dc_angle_limits:
+            self._add_angle_limits()
 
     def add_mw(self, rows: Ints, end: int, branch: int, weight: float = 1) -> None:
         self._add(rows, end, branch, weight)
 
     def add_loading(self, rows: Ints, end: int) -> None:
         along = np.where(self._by_mva, self.power[end] / np.maximum(abs(self.power[end]), 1e-30), 1)
-        self._add(rows, end, slice(None), along * ~self._gains)
+        self._add(rows, end, slice(None), along * (self._is_line & ~self._gains))
         self._add(rows, 1 - end, slice(None), -1.0 * self._gains)
+        self._cone.add(rows, self._link, (1, -1)[end])
 
     def taken_over(self, lost: int) -> Floats:
         """By line: the part of a lost line's flow that it takes on. NaN if that splits an island."""
@@ -102,6 +111,20 @@ class Branches:
 
     def _by_line(self, name: str, for_links: float) -> Floats:
         return column([*(getattr(line, name) for line in self._lines), *[for_links] * len(self._cleared.case.links)])
+
+    def _by_link(self, name: str) -> Floats:
+        return column([*[0] * len(self._lines), *(getattr(link, name) for link in self._cleared.case.links)])
+
+    def _most_loading(self) -> list[Floats]:
+        """On the lossless DC network, an angle limit is a limit on the flow, and shares its shadow price."""
+        case, forward, backward, lines = self._cleared.case, self.limit.copy(), self.limit.copy(), len(self._lines)
+        forward[lines:] = column(link.range_mw[1] for link in case.links)
+        backward[lines:] = column(-link.range_mw[0] for link in case.links)
+        if self._cleared.network == "dc" and case.settings.dc_angle_limits:
+            ranges = [self._cleared.day.angle_range_mw(line) for line in self._lines]
+            forward[:lines] = np.minimum(forward[:lines], column(most for _, most in ranges))
+            backward[:lines] = np.minimum(backward[:lines], column(-least for least, _ in ranges))
+        return [forward, backward]
 
     def _at(self, variables: Ints, end: int, slope: np.ndarray) -> tuple[Ints, np.ndarray]:
         return variables[self._ends[end]], slope * self._is_line / self._scale[self._ends[end]]
@@ -144,7 +167,7 @@ class Branches:
         """An island with no running unit gets what it needs at its reference."""
         cone, day, (room_up, room_down, running) = self._cone, self._cleared.day, np.zeros((3, *self._angle.shape))
         mvar = day.series("reactive", "mvar", "unit")
-        for unit in day.case.units:
+        for unit in (unit for unit in day.case.units if unit.mvar_per_mw is None):
             on, given = np.array(self._cleared.on[unit.unit]) > 0, np.array(mvar[unit.unit])
             room_up[self._bus[unit.bus], on] += (np.inf if unit.q_max is None else unit.q_max) - given[on]
             room_down[self._bus[unit.bus], on] += given[on] - (-np.inf if unit.q_min is None else unit.q_min)
@@ -156,8 +179,13 @@ class Branches:
         return rows
 
     def _add_angle_limits(self) -> None:
-        degrees = table(self._cleared.day.series("voltages", "angle_deg", "bus"), self._buses, self._cone.periods)
-        across, blank = degrees[self._ends[0]] - degrees[self._ends[1]], [None] * len(self._cleared.case.links)
+        if self._cleared.network == "ac":
+            degrees = table(self._cleared.day.series("voltages", "angle_deg", "bus"), self._buses, self._cone.periods)
+            across = degrees[self._ends[0]] - degrees[self._ends[1]]
+        else:
+            across = np.degrees(self.middle_mw / np.where(self._is_line, self._stiffness, 1))
+            across += self._by_line("shift_deg", 0)
+        blank = [None] * len(self._cleared.case.links)
         for name, sign in (("angle_max_deg", 1), ("angle_min_deg", -1)):
             limit = column([*(getattr(line, name) for line in self._lines), *blank], sign * np.inf)
             room_mw = np.radians(sign * (limit - across)) * np.maximum(abs(self._stiffness), 1)

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 from gateclose.plugin import PublishedDay, by_period
 
 CLEARING_RULES = "bid_cost", "payment_cost", "ac_opf"
 # These leave reserve awards as they were cleared.
 _CORRECTIONS = {"adjustment_bids", "least_cost", "pro_rata", "incremental", "z_bus", "tracing"}
+
+
+def resting_mw(least: float, most: float) -> float:
+    """The flow that an auction with no lines holds a link at."""
+    return min(max(0, least), most)
 
 
 class Cleared:
@@ -40,6 +47,21 @@ class Cleared:
             return "ac" if self.day.voltages else "lossy_dc"
         stated = self.stage.options.get("network")
         return stated if stated in ("zonal", "none") else "dc" if "lines" in self.stage.result["enforces"] else "none"
+
+    @cached_property
+    def border_limits(self) -> defaultdict[tuple[str, ...], float]:
+        """By zone of origin and of destination: the MW that a zonal clearing may send, beyond what links must carry."""
+        zone = {bus.bus: bus.zone or "system" for bus in self.case.buses}
+        limits, share = defaultdict[tuple[str, ...], float](float), self.stage.options.get("transfer_share", 1)
+        for line in (line for line in self.case.lines if line.in_service and share):
+            usable = math.inf if line.limit is None else line.limit * share
+            limits[zone[line.from_bus], zone[line.to_bus]] += usable
+            limits[zone[line.to_bus], zone[line.from_bus]] += usable
+        for link in self.case.links:
+            least, most = link.range_mw
+            limits[zone[link.from_bus], zone[link.to_bus]] += most - resting_mw(least, most)
+            limits[zone[link.to_bus], zone[link.from_bus]] += resting_mw(least, most) - least
+        return limits
 
     def short_mw(self, t: int) -> float:
         return round(sum(day_mw[t] for day_mw in self.short.values()), 6)

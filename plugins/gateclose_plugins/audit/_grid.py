@@ -113,6 +113,6 @@ class Grid:
     @cached_property
     def _running(self) -> Floats:
         running, on = self.by_bus({}), self.day.series("dispatch", "on", "unit")
-        for unit in self.day.case.units:
+        for unit in (unit for unit in self.day.case.units if unit.mvar_per_mw is None):
             running[self.index[unit.bus]] += on[unit.unit]
         return running

@@ -35,6 +35,9 @@ class GridMoves:
             return
         self.branches = branches = Branches(cone, cleared, self.balance)
         shadow = self._table("flows", "shadow_price", "line", branches.names)
+        if units and cleared.network == "ac":
+            tied = column((unit.mvar_per_mw for unit in case.units), 0)
+            cone.add(branches.reactive_balance[[self._bus[unit.bus] for unit in case.units]], units.output, -tied)
         self._add_limits(shadow - self._add_ties())
         self._add_interfaces()
         self._add_outages()
@@ -44,11 +47,12 @@ class GridMoves:
 
     def _add_limits(self, shadow: Floats) -> None:
         cone, branches = self._cone, self.branches
+        room = [most - loading for most, loading in zip(branches.most, branches.loading, strict=True)]
         if self._blind:
-            ways = (branches.loading[0] >= branches.loading[1], branches.loading[0] < branches.loading[1])
+            ways = (room[0] <= room[1], room[0] > room[1])
             binds = [(shadow > cone.price_doubt) & (way | (not self._guess)) for way in ways]
         else:
-            binds = [loading >= branches.limit - cone.near_mw for loading in branches.loading]
+            binds = [mw <= cone.near_mw for mw in room]
         # Where both ends bind, the folder does not say how the shadow price is split.
         price = np.where(binds[0] & binds[1], np.nan, shadow)
         for end in range(2):
@@ -141,10 +145,11 @@ class GridMoves:
         sent = cone.variables("bus", self.buses, is_spoke, is_spoke)
         cone.add(self.balance, sent)
         cone.add(self.balance[hubs], sent, -1)
-        limits = {(row["from_zone"], row["to_zone"]): row["limit"] for row in self._day.rows("transfers")}
-        borders, limit = list(limits), column(limits.values())
+        borders = list(dict.fromkeys((row["from_zone"], row["to_zone"]) for row in self._day.rows("transfers")))
+        limit = self._cleared.border_limits
+        forward, backward = (column(limit[border[::way]] for border in borders) for way in (1, -1))
         mw = table(self._day.series("transfers", "mw", "from_zone", "to_zone"), borders, cone.periods)
-        traded = cone.variables("transfer", borders, mw < limit - cone.near_mw, mw > cone.near_mw - limit)
+        traded = cone.variables("transfer", borders, mw < forward - cone.near_mw, mw > cone.near_mw - backward)
         for end, sign in enumerate((1, -1)):
             cone.add(self.balance[[hub[border[end]] for border in borders]], traded, sign)
         crossing = defaultdict[tuple[str, str], list[str]](list)
@@ -154,5 +159,5 @@ class GridMoves:
         for row, border in enumerate(borders):
             for way, sign in ((border, 1), (border[::-1], -1)):
                 if way in crossing:
-                    rows, _ = self._add_tie(" to ".join(way), crossing[way], sign * mw[row], limit[row, 0])
+                    rows, _ = self._add_tie(" to ".join(way), crossing[way], sign * mw[row], limit[way])
                     cone.add(rows, traded[row], sign)

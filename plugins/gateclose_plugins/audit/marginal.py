@@ -39,11 +39,14 @@ def check_congestion_rent(day: PublishedDay) -> Iterator[Finding]:
     shadow, imported = day.series("flows", "shadow_price", "line"), defaultdict(float, day.imported_reserve)
     # Phase shifters drive flow with no injection, and that part earns no rent.
     circulating, totals = day.circulating_flows(), Totals()
+    by_angle = {line.line: day.angle_range_mw(line) for line in case.lines}
     for t in range(case.periods):
         for line in (line for line in case.lines if line.in_service):
             name, flow = line.line, mw[line.line][t]
             totals.find(t + 1, flow, price[line.to_bus][t] - price[line.from_bus][t])
-            forward = flow + imported[name, True, t] >= imported[name, False, t] - flow
+            limit, (least, most) = np.inf if line.limit is None else line.limit, by_angle[name]
+            room_forward = min(limit - imported[name, True, t], most) - flow
+            forward = room_forward <= min(limit - imported[name, False, t], -least) + flow
             totals.expect(t + 1, (flow - circulating[name]) * (1 if forward else -1), shadow[name][t])
         # An interface's terms in units and links move no bus's price.
         for term in (term for term in case.interface_terms if term.line in circulating):

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 
 from gateclose.plugin import AuditCheck, Finding, PlayedStage, PublishedDay, hookimpl
+from gateclose_plugins.audit._cleared import Cleared, resting_mw
 from gateclose_plugins.audit._totals import ROUNDING
 
 _CHECK = "pricing.zones"
@@ -34,6 +35,10 @@ def _balances(day: PublishedDay, clearing: PlayedStage, zone: Mapping[str, str])
     injections = [(unit.bus, mw[unit.unit]) for unit in case.units] + [(s.bus, mw[s.storage]) for s in case.storage]
     injections += [(bus, [-mw for mw in served[name]]) for name, bus in {d.demand: d.bus for d in case.demands}.items()]
     injections += [(bus.bus, [-bus.shunt_mw] * case.periods) for bus in case.buses]
+    for link in case.links:
+        sent = resting_mw(*link.range_mw)
+        arriving = sent * (1 - link.loss_share) - link.loss_mw
+        injections += [(link.from_bus, [-sent] * case.periods), (link.to_bus, [arriving] * case.periods)]
     left = defaultdict[tuple[str, int], float](float)
     for (bus, day_mw), t in product(injections, range(case.periods)):
         left[zone[bus], t + 1] += day_mw[t]
@@ -49,30 +54,28 @@ def _balances(day: PublishedDay, clearing: PlayedStage, zone: Mapping[str, str])
 def _borders(
     day: PublishedDay, clearing: PlayedStage, zone: Mapping[str, str], price: Mapping[tuple[str, int], float]
 ) -> Iterator[Finding]:
-    limits, share = defaultdict[frozenset[str], float](float), clearing.options.get("transfer_share", 1)
-    for line in (line for line in day.case.lines if line.in_service):
-        usable = share and (math.inf if line.limit is None else line.limit * share)
-        limits[frozenset((zone[line.from_bus], zone[line.to_bus]))] += usable
-    for link in day.case.links:
-        limits[frozenset((zone[link.from_bus], zone[link.to_bus]))] += link.limit
+    limits = Cleared(day).border_limits
     reserve = _reserve_on_borders(day, zone)
 
     for row in day.rows("transfers"):
         start, end, period = row["from_zone"], row["to_zone"], row["period"]
-        record, limit = f"transfers.csv, {start} to {end}, period {period}", limits[frozenset((start, end))]
-        spread = price[end, period] - price[start, period]
-        forward, backward = row["mw"] + reserve[start, end, period], reserve[end, start, period] - row["mw"]
+        record, spread = f"transfers.csv, {start} to {end}, period {period}", price[end, period] - price[start, period]
+        forward = row["mw"] + reserve[start, end, period], limits[start, end]
+        backward = reserve[end, start, period] - row["mw"], limits[end, start]
         stated = math.inf if row["limit"] is None else row["limit"]
-        if not math.isclose(stated, limit, abs_tol=ROUNDING):
+        in_its_direction = [limit for sign, (_, limit) in ((1, forward), (-1, backward)) if sign * row["mw"] >= 0]
+        used, limit = max(forward, backward, key=lambda way: way[0] - way[1])
+        if not any(math.isclose(stated, due, abs_tol=ROUNDING) for due in in_its_direction):
             yield Finding(
                 _CHECK, record, "the limit is not that of the border's lines and links", mechanism=str(clearing)
             )
-        elif max(forward, backward) > limit + _TOLERANCE_MW:
-            yield Finding(_CHECK, record, "the limit is exceeded", limit, max(forward, backward), str(clearing))
-        elif abs(spread) > ROUNDING and (used := forward if spread > 0 else backward) < limit - _TOLERANCE_MW:
-            yield Finding(
-                _CHECK, record, "the prices differ, and the border is not full", row["limit"], used, str(clearing)
-            )
+        elif used > limit + _TOLERANCE_MW:
+            yield Finding(_CHECK, record, "the limit is exceeded", limit, used, str(clearing))
+        elif abs(spread) > ROUNDING:
+            used, limit = forward if spread > 0 else backward
+            if used < limit - _TOLERANCE_MW:
+                message = "the prices differ, and the border is not full"
+                yield Finding(_CHECK, record, message, limit if limit < math.inf else None, used, str(clearing))
         if abs(row["shadow_price"] - abs(spread)) > ROUNDING:
             message = "the shadow price is not the difference between the zones' prices"
             yield Finding(_CHECK, record, message, abs(spread), row["shadow_price"], str(clearing))

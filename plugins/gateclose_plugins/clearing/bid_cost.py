@@ -86,8 +86,10 @@ def clear(day: Day, options: BidCostOptions) -> Clearing:
 
 def stated_problem(day: Day, options: BidCostOptions) -> Problem:
     lossy = options.losses == "marginal" and day.arrays.lines.r.any()
+    commits_for_ac = "commitment" in day.stages and day.commitment is None and day.rules.get("clearing") == "ac_opf"
     return replace(
         market_problem(day, options),
+        angle_limits=day.case.settings.dc_angle_limits and not commits_for_ac,
         network="lossy_dc" if lossy else options.network,
         transfer_share=options.transfer_share,
         products=() if "reserves" in day.stages else None,

@@ -68,7 +68,7 @@ def _delivery(margins: Margins, bus: str, t: int) -> Floats | None:
     free, rows = cone.of_kind("angle", "source"), np.zeros(len(cone.price), dtype=bool)
     rows[margins.grid.balance[:, t]] = True
     if cleared.network == "ac":
-        held = {unit.bus for unit in day.case.units if cleared.on[unit.unit][t]}
+        held = {unit.bus for unit in day.case.units if cleared.on[unit.unit][t] and unit.mvar_per_mw is None}
         held |= {root for root in day.reference_of.values() if all(day.reference_of[at] != root for at in held)}
         floating = [name not in held for name in buses]
         free[margins.grid.branches.voltage[floating, t]] = True

@@ -51,7 +51,8 @@ def _supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
     problem = replace(moving_problem(day, down, arrays.offers.between(base.mw, arrays.units.p_max)), network="islands")
 
     # Start from a schedule that balances each island without losses, whatever came before.
-    moved = move(day, problem, options).dispatch
+    no_losses = np.zeros((len(arrays.buses.names), arrays.periods))
+    moved = move(day, replace(problem, extra_load_mw=no_losses), options).dispatch
     bought_mw = _FIRST_GUESS * rough_losses(arrays, moved)
     for _ in range(_MOST_ROUNDS):
         problem = replace(problem, extra_load_mw=bought_mw, must_be_on=moved.on)
@@ -61,7 +62,7 @@ def _supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
             if moved.ac:
                 raise
             # Only a power flow can say how much is really missing.
-            bought_mw = np.zeros(bought_mw.shape)
+            bought_mw = no_losses
         ac, missing_mw = ac_power_flow(arrays, moved)
         moved, bought_mw = replace(moved, ac=ac), bought_mw + missing_mw
         if abs(missing_mw).max() < _SETTLED_MW:

@@ -44,7 +44,7 @@ def _traced(flow: Flow, side: int) -> Floats:
     lines, links, periods = arrays.lines, arrays.links, arrays.periods
     # Each branch is listed from both ends, with the MW into it at that end and at the other.
     near = np.concatenate([lines.from_bus, links.from_bus, lines.to_bus, links.to_bus])
-    near_mw = np.concatenate([flow.ac.from_mw, link_mw, flow.ac.to_mw, -link_mw])
+    near_mw = np.concatenate([flow.ac.from_mw, link_mw, flow.ac.to_mw, links.lost_mw(link_mw) - link_mw])
     far, far_mw = (np.roll(values, len(near) // 2, axis=0) for values in (near, near_mw))
     carries = np.minimum(near_mw, far_mw) < -_DELIVERED_MW
     passes_on = carries & (side * near_mw < side * far_mw)

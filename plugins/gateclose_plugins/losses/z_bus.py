@@ -42,7 +42,9 @@ def _caused_mw(flow: Flow) -> Floats:
         # Phase shifters make Z unsymmetric. Its Hermitian part carries the losses, and is Re(Z) without them.
         drop[buses] = (_solved(part, current[buses]) + _solved(part.T.conj().tocsr(), current[buses])) / 2
     no_mvar = np.zeros_like(flow.dispatch.storage_mw)
-    mvar = np.concatenate([reactive_output(arrays, ac, flow.dispatch.on), no_mvar, -arrays.demands.mvar])
+    mvar = np.concatenate(
+        [reactive_output(arrays, ac, flow.dispatch.on, flow.dispatch.mw), no_mvar, -arrays.demands.mvar]
+    )
     caused: Floats = ((flow.mw + 1j * mvar) * (drop / voltage)[flow.bus]).real
     return caused
 

@@ -36,6 +36,7 @@ def _best_profits(day: Day) -> Floats:
         model.program.add_cost(model.reserve_mw * -reserve)
 
     most_mw = abs(arrays.offers.floor_mw).sum() + arrays.offers.width_mw.sum() + abs(arrays.demands.fixed_mw).sum()
+    most_mw += (arrays.links.limit + arrays.links.loss_mw).sum()
     alone = replace(
         Problem.as_bid(arrays),
         network="none",

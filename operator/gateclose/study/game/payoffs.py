@@ -174,7 +174,11 @@ class Payoffs:
         amounts = [(p.account.party, float(p.amount)) for entry in day.ledger for p in entry.postings]
         amounts += [*zip(arrays.units.owners, -cost, strict=True), *zip(demands.owners, value, strict=True)]
         profit = [sum(amount for party, amount in amounts if party == owner) for owner in self.menus.owners]
-        totals = float(money_totals(day)["consumer_payment"]), arrays.offered_cost(dispatch).sum(), cost.sum()
+        totals = (
+            float(money_totals(day)["consumer_payment"]),
+            arrays.bid_cost(dispatch),
+            arrays.at_true_cost.bid_cost(dispatch),
+        )
         return np.array([*totals, *profit, *mean_prices(day)])
 
     def _allow_for_rounding(self, day: Day) -> None:

@@ -17,6 +17,10 @@ def obstacles(problem: Problem, rule: str) -> Iterator[str]:
     ramps = units.p_max - before[0] > units.ramp_up_mw[:, None], before[1] - units.p_min > units.ramp_down_mw[:, None]
     ends = np.minimum(units.startup_mw, units.shutdown_mw)[:, None] < supply.top_mw
     sells_only = (supply.floor_mw >= 0).all() and (arrays.demands.fixed_mw.sum(axis=0) >= 0).all()
+    links, angles = arrays.links, [arrays.lines.angle_min_rad, arrays.lines.angle_max_rad]
+    is_special = (links.most_mw - links.least_mw < 2 * links.limit) | np.any(
+        [links.loss_mw, links.loss_share, links.price], 0
+    )
     found = {
         "ramps": np.any([*ramps, ends]),
         "reserves": arrays.requirements.mw.any(),
@@ -25,6 +29,8 @@ def obstacles(problem: Problem, rule: str) -> Iterator[str]:
         "priced demand": arrays.demands.block_mw.any(),
         "a shortage price": problem.shortage_price is not None,
         "N-1 security": problem.secure,
+        "one-way, lossy or priced links": is_special.any(),
+        "angle limits": problem.angle_limits and problem.network == "dc" and np.isfinite(angles).any(),
         "zones": problem.network == "zonal",
         "losses": problem.network == "lossy_dc" or problem.margin,
         "one price on a network": rule == "highest_offer" and problem.network != "none",

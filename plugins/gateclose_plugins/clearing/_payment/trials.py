@@ -74,7 +74,7 @@ class Trials:
         short_price = [problem.reserve_shortage_price.get(arrays.products.names[k], 0) for k in needs.product]
         penalty = (problem.shortage_price or 0) * dispatch.shortage_mw.sum()
         penalty += (short_price @ dispatch.reserve_shortage_mw).sum()
-        value = penalty * arrays.period_hours + arrays.offered_cost(dispatch).sum() - clearing.objective
+        value = penalty * arrays.period_hours + arrays.bid_cost(dispatch) - clearing.objective
         payment = hourly * arrays.period_hours + arrays.commitment_cost(dispatch).sum()
         return Trial(clearing, prices, float(payment), float(penalty * arrays.period_hours), float(value))
 
