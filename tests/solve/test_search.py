@@ -48,11 +48,11 @@ def test_missing_reserve_is_named_with_its_product():
 
 
 def test_a_unit_whose_own_limits_contradict_is_named():
-    case = market([unit("A", 100, 10, must_run=True, initial_h=-1, min_down_h=2)], 50)
-    assert "unit A, period 1: it must run, but its minimum down time" in refusal(case)
-    stuck = unit("A", 100, 10, must_run=True, initial_h=1, initial_mw=100, ramp_down_mw_per_min=0.1)
+    case = market([unit("A", 100, 10, must_run=True, p_min=40, startup_mw=30)], 50)
+    assert "unit A, period 1: it must run, but its startup_mw is below its p_min" in refusal(case)
+    stuck = unit("A", 100, 10, must_run=True, initial_h=1, initial_mw=10, ramp_up_mw_per_min=0.1)
     assert "period 1, A must be on but cannot ramp" in refusal(
-        market([stuck], 50, availability=[{"unit": "A", "p_max": 50}])
+        market([stuck], 50, availability=[{"unit": "A", "p_min": 50}])
     )
 
 

@@ -44,3 +44,9 @@ def resealed(files, edit=lambda events: events):
         lines.append(json.dumps(event | {"sequence": number, "previous_hash": previous}).encode())
         previous = hashlib.sha256(lines[-1]).hexdigest()
     return files | {"journal.jsonl": b"\n".join([*lines, b""])}
+
+
+def forged(run, name, old, new):
+    """The run with some text of one file replaced, and sealed again."""
+    assert old.encode() in run._files[name]
+    return as_run(resealed(run._files | {name: run._files[name].replace(old.encode(), new.encode())}))

@@ -12,9 +12,15 @@ CASCADE = {"reg_up": ["reg_up"], "spin": ["reg_up", "spin"], "non_spin": ["reg_u
 
 
 class PlainDay:
-    def __init__(self, case, secure=False):
-        """`secure` adds a whole copy of the network for the loss of each line, none of which may split it."""
+    def __init__(self, case, secure=False, given_way=()):
+        """`secure` adds a whole copy of the network for the loss of each line, none of which may split it.
+
+        `given_way` has the unit, the period index and the name of each limit to leave out.
+        """
         self.secure = secure
+        self.excused = {(name, t) for name, t, limit in given_way if limit == "must_run"}
+        self.forced_down = {(name, t) for name, t, limit in given_way if limit != "must_run"}
+        self.cut_short = {(name, t) for name, t, limit in given_way if limit == "min_up_h"}
         self.case, self.periods = case, range(case["settings"]["periods"])
         self.hours = case["settings"]["period_minutes"] / 60
         self.columns, self.rows, self.on = [], [], {}
@@ -52,14 +58,15 @@ class PlainDay:
     def _histories(self, unit):
         for on in itertools.product((0, 1), repeat=len(self.periods)):
             was_on, hours, cost = unit.get("initial_h", -1e9) > 0, abs(unit.get("initial_h", 1e9)), 0
-            for now in on:
+            for t, now in enumerate(on):
                 if now != was_on:
-                    if hours < unit.get("min_up_h" if was_on else "min_down_h", 0):
+                    is_early = hours < unit.get("min_up_h" if was_on else "min_down_h", 0)
+                    if is_early and (unit["unit"], t) not in self.cut_short:
                         break
                     cost, was_on, hours = cost + now * self._start_cost(unit, hours), now, 0
                 hours += self.hours
             else:
-                if all(on) or not unit.get("must_run"):
+                if not unit.get("must_run") or all(on[t] or (unit["unit"], t) in self.excused for t in self.periods):
                     yield on, cost
 
     def _start_cost(self, unit, off_h):
@@ -75,7 +82,8 @@ class PlainDay:
         on = [self._column(value, value) for value in history] + self.on[unit["unit"]]
         for t in range(1, len(on)):
             for later in range(max(t + 1, past), len(on)):
-                if (later - t) * self.hours < unit.get("min_up_h", 0):
+                is_cut = any((unit["unit"], cut - past) in self.cut_short for cut in range(t + 1, later + 1))
+                if (later - t) * self.hours < unit.get("min_up_h", 0) and not is_cut:
                     self._row([(on[t], 1), (on[t - 1], -1), (on[later], -1)], upper=0)
                 if (later - t) * self.hours < unit.get("min_down_h", 0):
                     self._row([(on[t - 1], 1), (on[t], -1), (on[later], 1)], upper=1)
@@ -88,10 +96,9 @@ class PlainDay:
                     )
 
     def _add_unit(self, unit):
-        on = self.on[unit["unit"]] = [
-            self._column(int(unit.get("must_run", 0)), 1, unit.get("no_load_cost", 0) * self.hours, 1)
-            for _ in self.periods
-        ]
+        name, no_load = unit["unit"], unit.get("no_load_cost", 0) * self.hours
+        must_run = [unit.get("must_run", False) and (name, t) not in self.excused for t in self.periods]
+        on = self.on[name] = [self._column(int(must), 1, no_load, 1) for must in must_run]
         was_on = self._column(*[int(unit.get("initial_h", -1) > 0)] * 2)
         before = [(self._column(*[unit["initial_mw"]] * 2), 1)] if "initial_mw" in unit else None
         reach_before = before
@@ -102,6 +109,7 @@ class PlainDay:
             output = [(self._column(0, o["mw"], o["price"] * self.hours), 1) for o in self._own("offers", unit)]
             self.net[unit["bus"], t] += output
             held = self._add_reserves(unit, t, on[t], limits["p_max"])
+            self._stand_by_only_if_free_to_start(unit, t, held["off"], limits)
             reach = output + held["ramp"]
             self._row([*reach, *held["timed"], (on[t], -limits["p_max"])], upper=0)
             self._row([*output, *_minus(held["down"]), (on[t], -limits["p_min"])], lower=0)
@@ -109,8 +117,9 @@ class PlainDay:
             if before:
                 up, down = (unit.get(f"ramp_{way}_mw_per_min", BIG) * 60 * self.hours for way in ("up", "down"))
                 self._row([*reach, *_minus(before), (was_on, BIG)], upper=up + BIG)
-                self._row([*before, *_minus(output), (on[t], BIG)], upper=down + BIG)
-                self._row([*reach_before, (on[t], -BIG)], upper=unit.get("shutdown_mw", BIG))
+                if (name, t) not in self.forced_down:
+                    self._row([*before, *_minus(output), (on[t], BIG)], upper=down + BIG)
+                    self._row([*reach_before, (on[t], -BIG)], upper=unit.get("shutdown_mw", BIG))
             was_on, before, reach_before = on[t], output, reach
 
     def _add_reserves(self, unit, t, on, p_max):
@@ -124,6 +133,15 @@ class PlainDay:
         self._row(held["timed"] + held["off"], upper=10 * unit.get("ramp_up_mw_per_min", BIG))
         self._row([*held["off"], (on, p_max)], upper=p_max)
         return held
+
+    def _stand_by_only_if_free_to_start(self, unit, t, awards, limits):
+        rest_h, off_before_h = unit.get("min_down_h", 0), max(-unit.get("initial_h", -1e9), 0)
+        is_able = min(limits["p_max"], unit.get("startup_mw", BIG)) >= limits["p_min"]
+        if not is_able or off_before_h + t * self.hours < rest_h:
+            self._row(awards, upper=0)
+        for earlier in range(t):
+            if (t - earlier - 1) * self.hours < rest_h:
+                self._row([*awards, (self.on[unit["unit"]][earlier], BIG)], upper=BIG)
 
     def _add_store(self, store):
         gained = []

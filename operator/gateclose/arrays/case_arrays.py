@@ -10,6 +10,7 @@ from gateclose.arrays import loads, network, reserves
 from gateclose.arrays.base import Floats, Ints, sum_by
 from gateclose.arrays.curves import offer_curves
 from gateclose.arrays.dispatch import Dispatch
+from gateclose.arrays.outages import with_outages_first
 from gateclose.arrays.units import unit_arrays
 from gateclose.case.case import Case
 from gateclose.case.true_costs import at_true_cost
@@ -26,7 +27,7 @@ class CaseArrays:
         bus_index = {name: index for index, name in enumerate(self.buses.names)}
         self.lines = network.line_arrays(case, bus_index)
         self.links = network.link_arrays(case, bus_index)
-        self.units = unit_arrays(case, bus_index)
+        self.units = with_outages_first(unit_arrays(case, bus_index))
         self.offers = offer_curves(case, case.offers, self.units)
         self.demands = loads.demand_arrays(case, bus_index)
         self.storage = loads.storage_arrays(case, bus_index)

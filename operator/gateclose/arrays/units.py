@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from gateclose.case import rows
 from gateclose.case.case import Case, by_period
 
 _TIME_TOLERANCE = 1e-9
+TOLERANCE_MW = 1e-7
+
+
+class GivenWay(NamedTuple):
+    unit: int
+    t: int
+    limit: Literal["must_run", "min_up_h", "shutdown_mw", "ramp_down_mw_per_min"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,22 @@ class Units(Bundle):
     q_max: Floats
     mvar_per_mw: Floats
     """NaN for a unit that holds its bus's voltage. Any other has a constant power factor, and q limits of 0."""
+    may_start: Bools
+    """By period: whether it is available, free of yesterday's minimum down time, and able to reach its p_min."""
+    rest_periods: Ints
+    """How long after a stop it may not start again. Unlike `min_down_periods`, it can be 0."""
+    must_run_in: Bools
+    """By period: `must_run`, but for an outage and the minimum down time that follows."""
+    falls_freely: Bools
+    """By period: whether an outage lifts its shut-down limit and its ramp down, from the period before."""
+    given_way: tuple[GivenWay, ...] = ()
+    """Each limit that availability outranks, with its unit and period index."""
+
+    @property
+    def last_mw(self) -> Floats:
+        """By period: the most that it may give if it is off in the next."""
+        is_lifted = np.pad(self.falls_freely[:, 1:], ((0, 0), (0, 1)))
+        return np.where(is_lifted, np.inf, self.shutdown_mw[:, None])
 
     @property
     def holds_voltage(self) -> Bools:
@@ -76,6 +100,8 @@ def unit_arrays(case: Case, bus_index: Mapping[str, int]) -> Units:
     p_min, p_max = _limits(case, units)
     mvar_per_mw = column("mvar_per_mw", np.nan)
     elapsed_h = np.tile(np.arange(case.periods) * case.period_hours, (len(units), 1))
+    held_periods = in_periods(np.where(initially_on, column("min_up_h"), column("min_down_h")) - abs(initial_h))
+    is_held_off = ~initially_on[:, None] & (np.arange(case.periods) < held_periods[:, None])
     return Units(
         names=tuple(unit.unit for unit in units),
         owners=tuple(unit.owner for unit in units),
@@ -92,12 +118,16 @@ def unit_arrays(case: Case, bus_index: Mapping[str, int]) -> Units:
         min_down_periods=np.maximum(in_periods(column("min_down_h")), 1),
         initially_on=initially_on,
         initial_mw=np.where(initially_on, column("initial_mw", np.nan), np.nan),
-        held_periods=in_periods(np.where(initially_on, column("min_up_h"), column("min_down_h")) - abs(initial_h)),
+        held_periods=held_periods,
         restart_cost=_tier_costs(case, units, elapsed_h),
         first_start_cost=_tier_costs(case, units, elapsed_h + np.maximum(-initial_h, 0)[:, None]),
         q_min=np.where(np.isnan(mvar_per_mw), column("q_min", -np.inf), 0),
         q_max=np.where(np.isnan(mvar_per_mw), column("q_max"), 0),
         mvar_per_mw=mvar_per_mw,
+        may_start=~is_held_off & (np.minimum(p_max, column("startup_mw")[:, None]) >= p_min - TOLERANCE_MW),
+        rest_periods=in_periods(column("min_down_h")),
+        must_run_in=np.outer(column("must_run"), np.ones(case.periods)) > 0,
+        falls_freely=np.zeros(p_max.shape, dtype=bool),
     )
 
 

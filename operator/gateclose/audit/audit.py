@@ -47,6 +47,7 @@ _CORE: dict[str, dict[str, Check]] = {
         "units.minimum_times": resources.check_minimum_times,
         "storage.limits": resources.check_storage,
         "reserves.awards": reserves.check_awards,
+        "reserves.standby": reserves.check_standby,
         "reserves.requirements": reserves.check_requirements,
         "lines.flows": network.check_flows,
         "lines.limits": network.check_line_limits,

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+from gateclose.audit.availability import Outages, outages_of
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
 
@@ -59,6 +61,17 @@ class UnitOffer:
         for now_on in on:
             yield was_on, hours
             was_on, hours = now_on, self._hours + (hours if now_on == was_on else 0)
+
+    @cached_property
+    def outages(self) -> Outages:
+        """The periods in which availability outranks another of its limits."""
+        return outages_of(self.unit, self.p_min, self.p_max, self._hours)
+
+    def may_start(self, on: Sequence[bool]) -> list[bool]:
+        """For each period: whether the unit, if it is off then, could have started."""
+        rested = [(0 if was_on else hours) >= self.unit.min_down_h - 1e-9 for was_on, hours in self.hours_before(on)]
+        first_mw = math.inf if self.unit.startup_mw is None else self.unit.startup_mw
+        return [rested[t] and min(self.p_max[t], first_mw) >= self.p_min[t] - 1e-7 for t in range(len(on))]
 
     def commitment_costs(self, on: Sequence[bool]) -> list[float]:
         """No-load and start-up cost in each period."""

@@ -24,9 +24,9 @@ from gateclose.case.draft import CaseData
 from gateclose.case.rows import SYSTEM
 from gateclose.case.true_costs import at_true_cost
 from gateclose.case.validate import validate
+from gateclose.record import releases
 from gateclose.record.layout import JOURNAL, TABLES
 from gateclose.record.reading import read_events, read_json_file, read_table, read_toml_file
-from gateclose.record.releases import is_from_first_release
 
 Series = dict[Any, list[float]]
 _FIGURES = "objective", "bound", "gap"
@@ -273,8 +273,12 @@ class PublishedDay:
                 return Finding(check, record, message, expected, found, str(stage))
         return Finding(check, record, message, expected, found, f"{changers[-1]} does not enforce it", "note")
 
+    @cached_property
+    def is_from_first_release(self) -> bool:
+        return releases.is_from_first_release(self.events)
+
     def under_later_rule(self, finding: Finding) -> Finding:
         """For a rule that the first release did not have: in that release's folders, a breach is only a note."""
-        if not is_from_first_release(self.events):
+        if not self.is_from_first_release:
             return finding
         return replace(finding, message=f"{finding.message}, as the first release allowed", severity="note")

@@ -46,6 +46,17 @@ def check_awards(day: PublishedDay) -> Iterator[Finding]:
                 yield day.breach("reserves", "reserves.awards", record, f"the awards exceed {what}", limit, found)
 
 
+def check_standby(day: PublishedDay) -> Iterator[Finding]:
+    """A unit that is off holds reserve only in a period in which it could start."""
+    on = day.series("dispatch", "on", "unit")
+    for name, held_mw in day.series("reserves", "mw", "unit").items():
+        may_start = day.units[name].may_start([bool(running) for running in on[name]])
+        for t, mw in enumerate(held_mw):
+            if mw > TOLERANCE_MW and not (on[name][t] or may_start[t]):
+                record, message = f"reserves.csv, unit {name}, period {t + 1}", "it holds reserve when it may not start"
+                yield day.under_later_rule(day.breach("reserves", "reserves.standby", record, message, 0, mw))
+
+
 def check_requirements(day: PublishedDay) -> Iterator[Finding]:
     """Each requirement, with those of the products that may stand in for it, is met or declared short."""
     case = day.case

@@ -21,7 +21,7 @@ def check_unit_limits(day: PublishedDay) -> Iterator[Finding]:
             if not least - TOLERANCE_MW <= output <= most + TOLERANCE_MW:
                 message = "the output is outside the unit's limits and offer" if running else "it produces while off"
                 yield day.breach("units", "units.limits", _row(name, t), message, min(max(output, least), most), output)
-            if offer.unit.must_run and not running:
+            if offer.unit.must_run and not running and t not in offer.outages.excused:
                 yield day.breach("units", "units.limits", _row(name, t), "the unit must run, and is off", 1, 0)
 
 
@@ -30,7 +30,7 @@ def check_ramps(day: PublishedDay) -> Iterator[Finding]:
     on, mw = day.series("dispatch", "on", "unit"), day.series("dispatch", "mw", "unit")
     reserve, minutes = _untimed_reserve(day), day.case.settings.period_minutes
     for unit in day.case.units:
-        name = unit.unit
+        name, forced_down = unit.unit, day.units[unit.unit].outages.forced_down
         was_on, before, held_before = (unit.initial_h or 0) > 0, unit.initial_mw, 0.0
         for t, (running, output) in enumerate(zip(on[name], mw[name], strict=True)):
             held = reserve[name][t] * running
@@ -38,9 +38,11 @@ def check_ramps(day: PublishedDay) -> Iterator[Finding]:
             if running and not was_on:
                 limits = [("startup_mw", unit.startup_mw, output + held)]
             elif was_on and before is not None and not running:
-                limits = [("shutdown_mw in the period before", unit.shutdown_mw, before + held_before)]
+                last_mw = None if t in forced_down else unit.shutdown_mw
+                limits = [("shutdown_mw in the period before", last_mw, before + held_before)]
             elif was_on and before is not None:
                 up, down = (rate and rate * minutes for rate in (unit.ramp_up_mw_per_min, unit.ramp_down_mw_per_min))
+                down = None if t in forced_down else down
                 limits = [("its ramp up", up, output + held - before), ("its ramp down", down, before - output)]
             for what, limit, found in limits:
                 if limit is not None and found > limit + TOLERANCE_MW:
@@ -55,7 +57,7 @@ def check_minimum_times(day: PublishedDay) -> Iterator[Finding]:
         status = [bool(running) for running in on[name]]
         for t, (was_on, hours) in enumerate(offer.hours_before(status)):
             least = offer.unit.min_up_h if was_on else offer.unit.min_down_h
-            if status[t] != was_on and hours < least - 1e-6:
+            if status[t] != was_on and hours < least - 1e-6 and t not in offer.outages.cut_short:
                 message = f"the unit {'stops' if was_on else 'starts'} before its minimum time, in hours"
                 yield day.breach("minimum_times", "units.minimum_times", _row(name, t), message, least, hours)
 

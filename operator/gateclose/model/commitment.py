@@ -37,7 +37,7 @@ def add_commitment(program: Program, problem: Problem, count: Ints) -> Commitmen
     least_before, most_before = (np.column_stack([yesterday, bound[:, :-1]]) for bound in (least, most))
     can_start = units.startup_mw[:, None] >= floor_mw - MW_TOLERANCE
     can_stop = np.ones_like(can_start)
-    can_stop[:, 1:] = units.shutdown_mw[:, None] >= floor_mw[:, :-1] - MW_TOLERANCE
+    can_stop[:, 1:] = (units.last_mw >= floor_mw - MW_TOLERANCE)[:, :-1]
 
     most_starts = np.minimum(most, size - least_before) * can_start
     most_stops = np.minimum(most_before, size - least) * can_stop

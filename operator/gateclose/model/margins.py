@@ -10,7 +10,7 @@ from gateclose.arrays.base import Bools, Floats, sum_by
 from gateclose.model.capacity import capacity_cover, disjoint_needs
 from gateclose.model.linear import Linear
 from gateclose.model.problem import Problem
-from gateclose.model.reserves import deliverable_mw, standby_mw
+from gateclose.model.reserves import deliverable_mw, standby_mw, standing_by
 
 if TYPE_CHECKING:
     from gateclose.model.build import Model
@@ -104,4 +104,4 @@ def _most_given(model: Model, accepts: Bools) -> Linear:
 
     running_mw = within(arrays.units.p_max - arrays.units.p_min, counted)
     standing_by_mw = within(standby_mw(arrays.units), counted & offers.offline)
-    return (commitment.on * running_mw + (commitment.count[:, None] - commitment.on) * standing_by_mw).sum()
+    return (commitment.on * running_mw + standing_by(arrays, commitment) * standing_by_mw).sum()

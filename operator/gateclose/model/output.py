@@ -72,7 +72,7 @@ def ramps_that_bind(units: Units) -> tuple[Bools, Bools]:
     least_before, most_before = (np.column_stack([units.initial_mw, mw[:, :-1]]) for mw in (units.p_min, units.p_max))
     return (
         units.p_max - least_before > units.ramp_up_mw[:, None] + MW_TOLERANCE,
-        most_before - units.p_min > units.ramp_down_mw[:, None] + MW_TOLERANCE,
+        (most_before - units.p_min > units.ramp_down_mw[:, None] + MW_TOLERANCE) & ~units.falls_freely,
     )
 
 
@@ -80,7 +80,8 @@ def winding_down(units: Units) -> Bools:
     """By unit and period: whether yesterday's output keeps it on, as it cannot yet have ramped down to a stop."""
     period = np.arange(units.p_max.shape[1])
     least_before = units.initial_mw[:, None] - np.minimum(units.ramp_down_mw, 1e15)[:, None] * period
-    return least_before > units.shutdown_mw[:, None] + 1e-4
+    is_too_high: Bools = least_before > units.shutdown_mw[:, None] + 1e-4
+    return is_too_high & ~np.logical_or.accumulate(units.falls_freely, axis=1)
 
 
 def add_ramps(program: Program, problem: Problem, commitment: Commitment, above: Linear, reserve: Linear) -> None:
@@ -97,8 +98,7 @@ def add_ramps(program: Program, problem: Problem, commitment: Commitment, above:
     rise = np.where(up_binds, units.ramp_up_mw[:, None] - floor_rise, 0)
     fall = np.where(down_binds, units.ramp_down_mw[:, None] + floor_rise, 0)
     first, last = (
-        np.maximum(np.minimum(limit[:, None], units.p_max) - floor, 0)
-        for limit in (units.startup_mw, units.shutdown_mw)
+        np.maximum(np.minimum(limit, units.p_max) - floor, 0) for limit in (units.startup_mw[:, None], units.last_mw)
     )
     lasting = units.min_up_periods[:, None] > 1
     start, next_stop, stays = commitment.start, commitment.stop.delayed(-1), commitment.on - commitment.start

@@ -137,11 +137,11 @@ def _status_limits(arrays: CaseArrays) -> tuple[Bools, Bools]:
     units = arrays.units
     period = np.arange(arrays.periods)
     held, was_on = period < units.held_periods[:, None], units.initially_on[:, None]
-    must_run = np.broadcast_to(units.must_run[:, None], held.shape)
     reasons_on = {
-        "it must run": must_run,
+        "it must run": units.must_run_in,
         "its minimum up time from the day before keeps it on": held & was_on,
         "its initial_mw is above its shutdown_mw, so it cannot stop": (period == 0)
+        & ~units.falls_freely
         & (units.initial_mw > units.shutdown_mw + MW_TOLERANCE)[:, None],
     }
     could_start = np.maximum.accumulate(~held & (units.startup_mw[:, None] >= units.p_min - MW_TOLERANCE), axis=1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Bools, Floats, sum_by
+from gateclose.arrays.base import Bools, Floats, Ints, sum_by
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.units import Units
 from gateclose.model.commitment import Commitment
@@ -36,7 +36,8 @@ def add_reserves(
     untimed = upward & np.isinf(arrays.products.response_min[offers.product])
     implied = untimed & _all_headroom_is_free(arrays) & (compact and problem.held is None)
     implied &= problem._bought[offers.product]
-    online, offline = _add_awards(program, problem, commitment, problem._bought[offers.product] & ~implied)
+    off = standing_by(arrays, commitment)
+    online, offline = _add_awards(program, problem, commitment, off, problem._bought[offers.product] & ~implied)
     if (held := problem.held) is not None:
         held_mw, was_on = held.reserve_mw * ~problem._bought[offers.product, None], held.on[offers.unit]
         online += commitment.on[offers.unit] * (held_mw * ~was_on) + held_mw * was_on
@@ -50,7 +51,7 @@ def add_reserves(
     def offered(chosen: Bools) -> Bools:
         return sum_by(offers.unit, offers.mw * (chosen & in_play)[:, None], len(units.names)) > 0
 
-    on, off = commitment.on, commitment.count[:, None] - commitment.on
+    on = commitment.on
     reach = states.total(states.reach_mw) - output
     headroom, footroom = on * units.p_max - output, output - on * units.p_min
     standby = off * standby_mw(units)
@@ -67,7 +68,20 @@ def add_reserves(
 
 def standby_mw(units: Units) -> Floats:
     """What a unit that is off could start and reach."""
-    return np.where(units.p_max >= units.p_min, np.maximum(units.p_max, 0), 0)
+    return np.where(units.may_start, np.maximum(units.p_max, 0), 0)
+
+
+def standing_by(arrays: CaseArrays, commitment: Commitment) -> Linear:
+    """By unit and period: how many are off and could start. One that has just stopped must first rest."""
+    resting = commitment.stop.trailing_sum(rests_before_standby(arrays))
+    return (commitment.count[:, None] - commitment.on - resting) * arrays.units.may_start
+
+
+def rests_before_standby(arrays: CaseArrays) -> Ints:
+    """By unit: the periods after a stop in which it gives up its offers of offline reserve, if it has any."""
+    offers, units = arrays.reserve_offers, arrays.units
+    periods: Ints = units.rest_periods * (np.bincount(offers.unit, offers.offline, len(units.names)) > 0)
+    return periods
 
 
 def deliverable_mw(arrays: CaseArrays) -> Floats:
@@ -87,23 +101,26 @@ def _all_headroom_is_free(arrays: CaseArrays) -> Bools:
     return free
 
 
-def _add_awards(program: Program, problem: Problem, commitment: Commitment, explicit: Bools) -> tuple[Linear, Linear]:
+def _add_awards(
+    program: Program, problem: Problem, commitment: Commitment, off: Linear, explicit: Bools
+) -> tuple[Linear, Linear]:
     """reserve_offer[o, t]:   online[o, t] <= MW offered * on[g, t]
-    standby_offer[o, t]:   offline[o, t] <= MW offered * (1 - on[g, t])
+    standby_offer[o, t]:   offline[o, t] <= MW offered * off[g, t],   where `off` counts those that could start
     """
     arrays, offers = problem.arrays, problem.arrays.reserve_offers
-    count, on = commitment.count[offers.unit, None], commitment.on[offers.unit]
+    on, off = commitment.on[offers.unit], off[offers.unit]
     most_on, least_on = on.value(program.upper), on.value(program.lower)
+    most_off, least_off = off.value(program.lower).clip(0), off.value(program.upper)
     cost = offers.price * arrays.period_hours
     usable_mw = offers.mw * (deliverable_mw(arrays) > 0) * explicit[:, None]
     online = program.add_columns("reserve", usable_mw * most_on, cost=cost)
-    offline = program.add_columns("standby", usable_mw * offers.offline[:, None] * (count - least_on), cost=cost)
+    offline = program.add_columns("standby", usable_mw * offers.offline[:, None] * most_off, cost=cost)
     undecided = least_on < most_on
     span_mw = (arrays.units.p_max - arrays.units.p_min)[offers.unit]
     binds = (usable_mw > 0) & (usable_mw < span_mw) & (usable_mw <= deliverable_mw(arrays))
     program.add_rows("reserve_offer", online - on * usable_mw, upper=0, where=undecided & binds)
-    standby_excess = offline - (count - on) * usable_mw
-    program.add_rows("standby_offer", standby_excess, upper=0, where=undecided & (offline.index >= 0))
+    standby_excess = offline - off * usable_mw
+    program.add_rows("standby_offer", standby_excess, upper=0, where=(least_off < most_off) & (offline.index >= 0))
     return online, offline
 
 

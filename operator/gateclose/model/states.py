@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateclose.arrays.base import Floats, Ints
+from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.arrays.units import Units
 from gateclose.model.commitment import Commitment
 from gateclose.model.linear import Linear, ranges
@@ -55,16 +55,26 @@ def add_states(program: Program, commitment: Commitment, units: Units) -> States
     rising = units.startup_mw[starter] + since * np.where(since > 0, units.ramp_up_mw[starter], 0)
     falling = units.shutdown_mw[stopper] + until * np.where(until > 0, units.ramp_down_mw[stopper], 0)
     unit = np.concatenate([every, limited_unit])
+    falling = np.where(_falls_freely_before_stop(units, stopper, until), np.inf, falling[:, None])
 
     def ceilings(while_stopping: Floats) -> Floats:
-        both = np.minimum(units.startup_mw, units.shutdown_mw)[briefly]
-        ceiling = np.concatenate([np.full(len(every), np.inf), rising, while_stopping, both])
-        within: Floats = np.maximum(np.minimum(ceiling[:, None], units.p_max[unit]), units.p_min[unit])
+        both = np.minimum(units.startup_mw[:, None], units.last_mw)[briefly]
+        running = np.append(np.full(len(every), np.inf), rising)[:, None] * np.ones(both.shape[1])
+        ceiling = np.concatenate([running, while_stopping, both])
+        within: Floats = np.maximum(np.minimum(ceiling, units.p_max[unit]), units.p_min[unit])
         return within
 
     share = Linear.stack([free, limited])
-    reach_mw = ceilings(np.where(until == 0, falling, np.inf))
+    reach_mw = ceilings(np.where(until[:, None] == 0, falling, np.inf))
     return States(len(every), unit, share, ceilings(falling), reach_mw, briefly)
+
+
+def _falls_freely_before_stop(units: Units, stopper: Ints, until: Ints) -> Bools:
+    """By stopping state and period: whether an outage lifts a limit on the way from there to the stop."""
+    so_far, periods = units.falls_freely.cumsum(axis=1)[stopper], units.p_max.shape[1]
+    stop = np.minimum(np.arange(periods) + 1 + until[:, None], periods - 1)
+    is_lifted: Bools = np.take_along_axis(so_far, stop, axis=1) > so_far
+    return is_lifted
 
 
 def _path_lengths(units: Units, count: Ints) -> tuple[Ints, Ints]:

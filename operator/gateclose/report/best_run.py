@@ -55,5 +55,6 @@ def _best_mw(offer: UnitOffer, t: int, price: float) -> float:
 def _keeps_minimum_times(offer: UnitOffer, status: Sequence[bool]) -> bool:
     return all(
         is_on == was_on or hours >= (offer.unit.min_up_h if was_on else offer.unit.min_down_h) - 1e-9
-        for is_on, (was_on, hours) in zip(status, offer.hours_before(status), strict=True)
+        for t, (is_on, (was_on, hours)) in enumerate(zip(status, offer.hours_before(status), strict=True))
+        if t not in offer.outages.cut_short
     )

@@ -17,7 +17,16 @@ _FROM_SUMMARY = (
     "net_consumer_payment", "consumer_payment", "producer_revenue", "uplift", "surplus", "bid_cost", "losses_mwh",
     "shortage_mwh",
 )  # fmt: skip
-_LIMIT_CHECKS = "lines.limits", "lines.outages", "ac.limits", "power.balance", "units.", "storage.", "reserves.awards"
+_LIMIT_CHECKS = (
+    "lines.limits",
+    "lines.outages",
+    "ac.limits",
+    "power.balance",
+    "units.",
+    "storage.",
+    "reserves.awards",
+    "reserves.standby",
+)
 
 
 @dataclass

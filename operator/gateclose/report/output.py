@@ -59,7 +59,7 @@ def _limits_reached(
     elif before is not None:
         limits.append(("its ramp of {} MW up from the period before", rise, mw[t] + untimed - before))
         limits.append(("its ramp of {} MW down from the period before", fall, before - mw[t]))
-    if stops:
+    if stops and t + 1 not in offer.outages.forced_down:
         limits.append(("its shut-down limit of {} MW", unit.shutdown_mw, mw[t] + untimed))
     elif goes_on:
         limits.append(("its ramp of {} MW up to the next period", rise, mw[t + 1] - mw[t]))

@@ -109,7 +109,11 @@ class Stretch:
             "no offer of its stands for its minimum output": silent,
             f"its minimum of {figure(unit.min_down_h)} h off holds it": self._held_over(unit.min_down_h),
         }
+        if resting := [p for p in periods if p - 1 in offer.outages.excused and p not in unable]:
+            bars |= {} if self._held_over(unit.min_down_h) else {"it must run, but cannot start again": resting}
         yield from (f"{words} {in_periods(found)}." for words, found in bars.items() if found)
+        if periods[0] - 1 in offer.outages.forced_down:
+            yield "That outranks its minimum up time, its shut-down limit and its ramp down."
         if free := [p for p in periods if not any(p in found for found in bars.values())]:
             yield from self._what_it_missed(free) if self._price else [_NO_PRICES]
         yield from self._reserve("While off, it stands by")

@@ -159,7 +159,9 @@ def _stuck_units(problem: Problem) -> str:
     units, supply = problem.arrays.units, problem.supply
     least, most = np.nan_to_num(units.initial_mw, nan=-np.inf), np.nan_to_num(units.initial_mw, nan=np.inf)
     for t in range(problem.arrays.periods):
-        least = np.maximum(least - units.ramp_down_mw, supply.floor_mw[:, t])
+        least = np.maximum(
+            np.where(units.falls_freely[:, t], -np.inf, least) - units.ramp_down_mw, supply.floor_mw[:, t]
+        )
         most = np.minimum(most + units.ramp_up_mw, supply.top_mw[:, t])
         if (stuck := problem.must_be_on[:, t] & (least > most + _SOME)).any():
             return (

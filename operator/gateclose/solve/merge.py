@@ -32,6 +32,8 @@ def representatives(problem: Problem) -> Ints:
         "q_min",
         "q_max",
         "mvar_per_mw",
+        "given_way",
+        *(["may_start", "rest_periods"] * (not offers.offline.any())),
         *(["bus"] * (problem.network in ("zonal", "none"))),
     }
     traits = [getattr(units, field.name) for field in fields(units) if field.name not in unseen]

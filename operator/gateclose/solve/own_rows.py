@@ -9,6 +9,7 @@ import numpy as np
 from gateclose.arrays.base import Bools, Ints
 from gateclose.model.build import Model
 from gateclose.model.program import SparseRows
+from gateclose.model.reserves import rests_before_standby
 
 # A plan takes work of the square of the periods. Past this many, no unit is planned, and every row is priced.
 _MOST_PERIODS = 400
@@ -21,7 +22,8 @@ class OwnRows:
         self.planned = planned = model._commitment.undecided & (arrays.periods <= _MOST_PERIODS)
         """By unit."""
         wanted = dict.fromkeys(_BY_UNIT, planned) | {kind: planned & exact for kind, exact in _exact(model).items()}
-        wanted |= dict.fromkeys(("reserve_offer", "standby_offer"), planned[arrays.reserve_offers.unit])
+        wanted["reserve_offer"] = planned[arrays.reserve_offers.unit]
+        wanted["standby_offer"] = (planned & (rests_before_standby(arrays) == 0))[arrays.reserve_offers.unit]
         wanted |= dict.fromkeys(("brief_starts", "brief_stops"), planned[model._states.briefly])
         self._own = np.zeros(program._row_count + 1, dtype=bool)
         for name, rows in program._rows.items():
@@ -52,9 +54,11 @@ def _exact(model: Model) -> dict[str, Bools]:
     rates = np.unique(np.column_stack([offers.unit, offers.rate_mw_per_min])[timed], axis=0)
     one_rate = np.bincount(rates[:, 0].astype(np.intp), minlength=units) <= 1
     none_timed = np.bincount(offers.unit, timed & arrays.products.upward[offers.product], units) == 0
-    nothing_held = np.full(units, model.problem.held is None)
+    nothing_held, never_rests = np.full(units, model.problem.held is None), rests_before_standby(arrays) == 0
     return {
-        **dict.fromkeys(("headroom", "footroom", "standby"), nothing_held),
-        **dict.fromkeys(("response", "standby_response"), nothing_held & one_rate),
+        **dict.fromkeys(("headroom", "footroom"), nothing_held),
+        "response": nothing_held & one_rate,
+        "standby": nothing_held & never_rests,
+        "standby_response": nothing_held & never_rests & one_rate,
         "ramp_headroom": nothing_held & none_timed,
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,6 +39,16 @@ def breaches(day: Day) -> Iterator[Notice]:
         if names := _worst_first(units.names, beyond, _OUTSIDE_MVAR):
             message = f"reactive output is outside its limits, by up to {beyond.max():,.1f} MVAr, at {first_few(names)}"
             yield Notice(message, "reactive_outside_limits", {"units": names})
+
+
+def limits_that_gave_way(day: Day) -> Iterator[Notice]:
+    units, periods = day.arrays.units, defaultdict[tuple[str, str], list[int]](list)
+    for one in units.given_way:
+        periods[units.names[one.unit], one.limit].append(one.t + 1)
+    for (name, limit), found in periods.items():
+        cause = "it is out, or cannot yet start again" if limit == "must_run" else "its availability falls"
+        message = f"the {limit} of unit {name} gives way in period {first_few(found)}, as {cause}"
+        yield Notice(message, "limit_gave_way", {"unit": name, "limit": limit, "periods": found})
 
 
 def kept_losses(before: Day, outcome: Outcome) -> Iterator[Notice]:

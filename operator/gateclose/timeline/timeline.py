@@ -25,7 +25,7 @@ from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, 
 from gateclose.market.read_only import read_only
 from gateclose.market.registry import Registry, blame
 from gateclose.timeline import reports
-from gateclose.timeline.breaches import breaches, kept_losses
+from gateclose.timeline.breaches import breaches, kept_losses, limits_that_gave_way
 from gateclose.timeline.journal import Journal
 from gateclose.timeline.schedule import USUAL_TIMES, Bidder, Schedule, Step
 from gateclose.timeline.strategies import strategic_bids, truthful_bids
@@ -151,7 +151,9 @@ class Timeline:
         moved = isinstance(outcome, Clearing | Correction) and not step.commits
         if isinstance(outcome, Procurement):
             moved = bool((outcome.dispatch.mw != before.dispatch.mw).any())
-        found = (*kept_losses(before, outcome), *breaches(self.day)) if moved else ()
+        found = [*kept_losses(before, outcome), *breaches(self.day)] if moved else []
+        if moved and before._clearing is None:
+            found += limits_that_gave_way(self.day)
         for notice in (*outcome.notices, *found):
             self.record(notice.kind, notice.message, {"event": step.name, **notice.data})
 

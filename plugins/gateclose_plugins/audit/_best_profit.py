@@ -68,11 +68,13 @@ class _Alone:
         """One for each period, and last the status before the day."""
         unit, offer, no_load = self._unit, self._offer, self._unit.no_load_cost * self._hours
         was_on, hours_so = next(offer.hours_before([True]))
-        on = []
+        on, outages = [], offer.outages
+        first_trip = min(outages.cut_short, default=periods)
         for t in range(periods):
             held = hours_so + t * self._hours < (unit.min_up_h if was_on else unit.min_down_h) - 1e-9
             able = min(offer.p_max[t], offer.offered_mw(t)) >= offer.p_min[t] - 1e-7 and (was_on or not held)
-            on.append(self._column(able, no_load, unit.must_run or (held and was_on), integer=True))
+            must = (unit.must_run and t not in outages.excused) or (held and was_on and t < first_trip)
+            on.append(self._column(able and t not in outages.excused, no_load, must, integer=True))
         on.append(self._column(was_on, lower=was_on))
         restart = [
             0,
@@ -80,7 +82,7 @@ class _Alone:
         ]
         for t in range(periods):
             for later in range(t + 1, periods):
-                if (later - t) * self._hours < unit.min_up_h - 1e-9:
+                if (later - t) * self._hours < unit.min_up_h - 1e-9 and not unit.must_run:
                     self._at_most(0, (on[t], 1), (on[t - 1], -1), (on[later], -1))
                 if (later - t) * self._hours < unit.min_down_h - 1e-9:
                     self._at_most(1, (on[t - 1], 1), (on[t], -1), (on[later], 1))
@@ -126,6 +128,8 @@ class _Alone:
                         award = self._column(offer.mw, -gain)
                         self._at_most(offer.mw * (not running), (award, 1), (on, -offer.mw if running else offer.mw))
                         held[product.direction, running].append((award, due, rate))
+                        if not running:
+                            self._only_if_it_may_start(t, award, offer.mw)
         for (_, running), awards in held.items():
             for limit in {due for _, due, _ in awards} - {math.inf}:
                 minutes = ((award, 1 / rate) for award, due, rate in awards if due <= limit)
@@ -139,6 +143,14 @@ class _Alone:
         self._at_most(standby, *off_mw, (on, standby))
         return [(award, 1) for award, due, _ in held["up", True] if due == math.inf]
 
+    def _only_if_it_may_start(self, t: int, award: int, mw: float) -> None:
+        if self._market.day.is_from_first_release:
+            return
+        self._at_most(mw * self._offer.may_start([False] * (t + 1))[t], (award, 1))
+        for earlier in range(t):
+            if (t - earlier - 1) * self._hours < self._unit.min_down_h - 1e-9:
+                self._at_most(mw, (award, 1), (self._on[earlier], mw))
+
     def _add_ramps(self, output: list[Terms], reach: list[Terms]) -> None:
         unit, on, offer = self._unit, self._on, self._offer
         far = 2 * max(map(abs, [*offer.p_max, *offer.p_min, unit.initial_mw or 0]))
@@ -151,9 +163,11 @@ class _Alone:
             self._at_most(_or_infinite(unit.startup_mw) + far, *reach[t], (on[t], far), (on[t - 1], -far))
             if t or unit.initial_mw is not None:
                 both = (on[t], far), (on[t - 1], far)
-                self._at_most(_or_infinite(unit.shutdown_mw) + far, *reach[t - 1], (on[t - 1], far), (on[t], -far))
                 self._at_most(up + 2 * far, *reach[t], *_minus(output[t - 1]), *both)
-                self._at_most(down + 2 * far, *output[t - 1], *_minus(output[t]), *both)
+                if t not in offer.outages.forced_down:
+                    last_mw = _or_infinite(unit.shutdown_mw)
+                    self._at_most(last_mw + far, *reach[t - 1], (on[t - 1], far), (on[t], -far))
+                    self._at_most(down + 2 * far, *output[t - 1], *_minus(output[t]), *both)
 
 
 def _minus(terms: Terms) -> Terms:

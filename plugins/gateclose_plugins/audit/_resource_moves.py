@@ -64,7 +64,11 @@ class UnitMoves:
         offline = column(
             p.offline and self._units[u].quick_start for p, u in zip(self._products, self.unit_of, strict=True)
         )
-        able = (self._on[self.unit_of] | (self.is_upward & (offline > 0))) & ((self._rate > 0) | np.isinf(self._due))
+        may_start = np.zeros(self._on.shape, dtype=bool)
+        for row in set(self.unit_of[offline[:, 0] > 0].tolist()):
+            may_start[row] = cleared.offers[self.names[row]].may_start(self._on[row].tolist())
+        stands_by = self.is_upward & (offline > 0) & may_start[self.unit_of]
+        able = (self._on[self.unit_of] | stands_by) & ((self._rate > 0) | np.isinf(self._due))
         for row, t in np.argwhere(able).tolist():
             if len(stack := cleared.reserve_offers[self.offers[row]][t]) == 1:
                 dearer[row, t], cheaper[row, t], offered[row, t] = stack[0].price, stack[0].price, stack[0].mw
@@ -88,7 +92,10 @@ class UnitMoves:
         units, on, minutes = self._units, self._on, self._cleared.case.settings.period_minutes
         upward, untimed = self.is_upward * 1.0, self.is_upward * np.isinf(self._due) * 1.0
         was_on = np.hstack([column((unit.initial_h or 0) for unit in units) > 0, on[:, :-1]])
-        stops = ~np.hstack([on[:, 1:], on[:, -1:]])
+        forced_down = np.zeros(on.shape, dtype=bool)
+        for row, name in enumerate(self.names):
+            forced_down[row, list(self._cleared.offers[name].outages.forced_down)] = True
+        stops = np.pad((~on & ~forced_down)[:, 1:], ((0, 0), (0, 1)))
         first, last = column(unit.startup_mw for unit in units), column(unit.shutdown_mw for unit in units)
         self._limit(
             "capacity", np.where(on, self._p_max, self._p_max.clip(0) * (self._p_max >= self._p_min)), 1, upward
@@ -99,7 +106,7 @@ class UnitMoves:
         before = np.hstack([column((unit.initial_mw for unit in units), np.nan), self._mw[:, :-1]])
         for way, sign in (("up", 1), ("down", -1)):
             ramp = column(getattr(unit, f"ramp_{way}_mw_per_min") for unit in units) * minutes
-            most = np.where(on & was_on, ramp + sign * before, np.inf)
+            most = np.where(on & was_on & ~(forced_down & (sign < 0)), ramp + sign * before, np.inf)
             self._cone.add(self._limit(f"ramp {way}", most, sign, untimed * (sign > 0)), delayed(self.output), -sign)
         per_mw = np.divide(1, self._rate, out=np.zeros(self._rate.shape), where=self._rate > 0)
         for is_up, due in sorted({(p.direction == "up", p.response_min) for p in self._products if p.response_min}):
