@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import errno
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 _MOST_CHOICES_LISTED = 12
+OUT_OF_MEMORY = "the memory ran out; close other programs, or try fewer periods or workers"
 
 
 class GatecloseError(Exception):
@@ -45,6 +47,18 @@ class InputError(GatecloseError):
         if len(self.problems) == 1:
             return f"{prefix}{self.problems[0]}"
         return "\n  ".join([f"{prefix}{len(self.problems)} problems", *map(str, self.problems)])
+
+
+class NoRoomError(InputError):
+    """The disk is full, or the memory has run out."""
+
+    exit_status = 5
+
+
+def write_failure(error: OSError, path: object) -> InputError:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    cause = f"cannot be written: {error.strerror or error}"
+    return NoRoomError(f"{cause}; make room, and try again", str(path)) if is_full else InputError(cause, str(path))
 
 
 class ClearingError(GatecloseError):

@@ -13,7 +13,7 @@ from gateclose.model.linear import Columns, Linear
 from gateclose.model.problem import Problem
 from gateclose.model.program import Program
 from gateclose.solve.diagnose import InfeasibleError
-from gateclose.solve.effort import Effort
+from gateclose.solve.effort import Effort, OutOfTimeError
 from gateclose.solve.integer_program import solve_program
 from gateclose.solve.linear_program import LinearProgram
 from gateclose.solve.relaxations import Relaxation, convex_hull, relax
@@ -26,6 +26,7 @@ __all__ = [
     "Linear",
     "LinearProgram",
     "Model",
+    "OutOfTimeError",
     "Problem",
     "Program",
     "Relaxation",

@@ -17,7 +17,7 @@ class CorrectionOptions(Options):
     gap: float | None = Field(None, ge=0, lt=1)
     """If more units start, choose them to within this part of the day's bid cost. By default, the clearing's gap."""
     time_limit_s: float | None = Field(None, gt=0)
-    """Stop the search for such units after this long, with the best choice so far."""
+    """End the event within this long, with the best choice of such units so far."""
 
 
 def effort(day: Day, options: CorrectionOptions) -> Effort:
@@ -27,22 +27,26 @@ def effort(day: Day, options: CorrectionOptions) -> Effort:
     return Effort(gap=usual if options.gap is None else options.gap, time_limit_s=options.time_limit_s)
 
 
-def move(day: Day, problem: Problem, options: CorrectionOptions) -> Solution:
-    """With the running units alone; or else with more; or else, if the clearing prices it, by serving less."""
-    return solve(problem.committed(problem.must_be_on), problem, *shedding(day, problem), effort=effort(day, options))
+def move(day: Day, problem: Problem, options: CorrectionOptions, *looser: Problem) -> Solution:
+    """With the running units alone; or else with more; or else by the looser problems; or else by serving less."""
+    attempts = [problem.committed(problem.must_be_on), problem, *looser]
+    return solve(*attempts, *shedding(day, attempts[-1]), effort=effort(day, options))
 
 
 def shedding(day: Day, problem: Problem) -> list[Problem]:
     """The problem with leave to serve less, if the clearing prices that."""
     price = day.clearing.problem.shortage_price if day.clearing.problem else None
-    return [] if price is None else [replace(problem, shortage_price=price)]
+    if price is None:
+        return []
+    # A MW shed must weigh more than moving a store to save it, which can take several MW.
+    return [replace(problem, shortage_price=max(price, 20 * (problem.storage_move_cost or 0)))]
 
 
 def moving_problem(day: Day, down: Curves, up: Curves, base: Dispatch | None = None) -> Problem:
     """Running units move along `down` and `up`, which meet at their output, and any other may start as it bid.
 
-    Demand, storage and reserve awards stay as they are. The objective is the schedule's own bid cost plus
-    the moves, so that a gap means what it does in the clearing.
+    Demand, storage and reserve awards stay as they are, and the clearing's extensions still hold. The objective is the
+    schedule's own bid cost plus the moves, so that a gap means what it does in the clearing.
     """
     base, as_bid = base or day.dispatch, Problem.as_bid(day.arrays)
     moving = down.then(up)
@@ -60,7 +64,15 @@ def moving_problem(day: Day, down: Curves, up: Curves, base: Dispatch | None = N
         must_be_on=base.on,
         may_be_on=as_bid.may_be_on | base.on,
         held=base,
+        extensions=day.clearing.problem.extensions if day.clearing.problem else (),
     )
+
+
+def open_gap(solution: Solution) -> Iterator[Notice]:
+    """Where a search for more units stopped short of a proof, so that a comparison can allow for it."""
+    if solution.bound is not None and (amount := round(solution.objective - solution.bound, 2)) > 0:
+        message = f"the choice of units is proven to within {amount:,.2f} of the best"
+        yield Notice(message, "unproven", {"amount": amount})
 
 
 class Bill:

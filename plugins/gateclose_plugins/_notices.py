@@ -13,6 +13,11 @@ SOME_MW = 1e-6
 NO_RESISTANCE = Notice("no line has resistance, so there are no losses")
 
 
+def self_defeating(message: str) -> Notice:
+    """The run's summary, its report and a comparison all repeat a notice of this kind."""
+    return Notice(message, "warning")
+
+
 def periods_of(flags: Bools) -> list[int]:
     return [int(t) + 1 for t in np.flatnonzero(flags)]
 

@@ -58,4 +58,4 @@ def test_rights_are_cut_pro_rata_when_the_surplus_falls_short():
 
 
 def test_a_rule_that_ignores_rights_says_so():
-    assert "rights" in said(play(triangle(rights=right("r", "1", "3", 5)), surplus={"rule": "pro_rata"}), "left_out")[0]
+    assert "rights" in said(play(triangle(rights=right("r", "1", "3", 5)), surplus={"rule": "pro_rata"}), "warning")[0]

@@ -48,7 +48,7 @@ def browser():
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("day/report.html", "The audit passed"),
+        ("day/report.html", "The audit found no fault"),
         ("day/statements/Atomic.html", "Profit against true costs"),
         ("both/runs/nodal/report.html", MARKUP),
         ("both/runs/nodal/statements/index.html", MARKUP),
@@ -81,7 +81,7 @@ def test_the_report_has_the_answer_first_and_then_every_section(pages):
         "Where the money goes",
         "Participants",
     )
-    places = [text.index(f"{summary['net_consumer_payment']:,.2f}"), text.index("The audit passed")]
+    places = [text.index(f"{summary['net_consumer_payment']:,.2f}"), text.index("The audit found no fault")]
     places += [text.index(f"<h2>{title}</h2>") for title in titles]
     assert places == sorted(places)
 

@@ -1,10 +1,12 @@
 """Small markets to clear by hand, and ways to read the result."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 import gateclose
+from gateclose import plugin, toolkit
 from gateclose.plugin import hookimpl
 
 
@@ -69,3 +71,18 @@ def said(run, kind):
 def offering(hook, *mechanisms):
     """A plugin with one hook."""
     return SimpleNamespace(__name__="trial", **{f"gateclose_{hook}": hookimpl(lambda: mechanisms)})
+
+
+def clearing_with(extend, network="dc"):
+    """A plugin whose clearing rule, `extended`, adds this extension to least bid cost."""
+
+    def clear(day, options):
+        problem = replace(toolkit.Problem.as_bid(day.arrays), network=network, extensions=(extend,))
+        return plugin.Clearing.of(toolkit.solve(problem, effort=toolkit.Effort(gap=0)))
+
+    class Options(plugin.Options):
+        gap: float = 0
+
+    return offering(
+        "clearing_rules", plugin.ClearingRule("extended", clear, Options, gives=["shadow_prices", "problem"])
+    )

@@ -25,7 +25,7 @@ def rich_day(seed, units=6, periods=8):
     on_a_grid = dice.random() < 0.65
     size = {"units": units, "periods": periods, "copies": dice.choice([1, 2])}
     case = random_zonal_day(seed, **size) if on_a_grid else random_day(seed, network=False, **size)
-    for vary in (_time_the_reserves, _slow_some_units, _slope_an_offer, _add_a_pump):
+    for vary in (time_the_reserves, slow_some_units, slope_an_offer, add_a_pump):
         if dice.random() < 0.4:
             vary(case, dice)
     options = {"shortage_price": 500} if dice.random() < 0.6 else {}
@@ -53,7 +53,7 @@ def rich_problem(seed, units=4, periods=5, twins=False, much_reserve=()):
         _copy_two_units(case)
     if much_reserve:
         if not any(product["product"] == "flex" for product in case["products"]):
-            _time_the_reserves(case, random.Random(seed))
+            time_the_reserves(case, random.Random(seed))
         wanted = {product["product"] for product in case["products"] if product.get("direction", "up") in much_reserve}
         case["reserve_requirements"] = [
             row | {"mw": 5 * row["mw"]} for row in case["reserve_requirements"] if row["product"] in wanted
@@ -89,7 +89,7 @@ def _copy_two_units(case):
             case[table] += [row | {"unit": f"{name} again"} for row in case[table] if row["unit"] == name]
 
 
-def _time_the_reserves(case, dice):
+def time_the_reserves(case, dice):
     """Nested response times both ways, with regulation at a rate of its own."""
     products = {"quick": ("up", 2), "flex": ("up", 20), "quick_down": ("down", 3), "flex_down": ("down", 15)}
     case["products"] += [
@@ -103,20 +103,20 @@ def _time_the_reserves(case, dice):
         ]
 
 
-def _slow_some_units(case, dice):
+def slow_some_units(case, dice):
     """They take hours to come down from yesterday's output."""
     for unit in dice.sample(case["units"][:-1], 2):
         unit |= {"initial_h": 3, "initial_mw": unit["p_max"], "shutdown_mw": unit["p_min"] + 5}
         unit |= {f"ramp_{way}_mw_per_min": unit["p_max"] / dice.choice([150, 300]) for way in ("up", "down")}
 
 
-def _slope_an_offer(case, dice):
+def slope_an_offer(case, dice):
     name = dice.choice(case["units"])["unit"]
     last = [offer for offer in case["offers"] if offer["unit"] == name][-1]
     last["price_end"] = last["price"] + 12
 
 
-def _add_a_pump(case, dice):
+def add_a_pump(case, dice):
     bus = dice.choice(case["buses"])["bus"]
     case["units"].append({"unit": "pump", "bus": bus, "p_min": -20, "p_max": 30, "no_load_cost": 40, "min_up_h": 2})
     case["offers"] += [{"unit": "pump", "mw": mw, "price": price} for mw, price in ((20, 15), (30, 45))]

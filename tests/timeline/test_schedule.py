@@ -3,7 +3,10 @@ import tomllib
 import pytest
 
 import gateclose
+from gateclose.market.registry import Registry
 from gateclose.plugin import Clearing, ClearingRule
+from gateclose.timeline.schedule import resolve
+from gateclose.timeline.schedule_files import parse_override, read_layers
 from support.markets import offering, triangle
 
 
@@ -63,3 +66,23 @@ def test_a_circle_of_extends_is_refused(tmp_path):
     (tmp_path / "b.toml").write_text('extends = "a"')
     with pytest.raises(gateclose.InputError, match="circle"):
         gateclose.run(triangle(), tmp_path / "a.toml")
+
+
+def test_a_key_with_no_value_is_removed():
+    base = {"extends": "pool", "bidding": {"price_cap": 9}, "clearing": {"time_limit_s": 5, "gap": 0.1}}
+    base["clearing"]["reserve_shortage_price"] = {"spin": 7, "default": 3}
+    keys = (
+        "clearing.time_limit_s=",
+        "clearing.loss_margin=",
+        "bidding.price_cap=",
+        "clearing.reserve_shortage_price.spin=",
+    )
+    tables = resolve(read_layers(base, dict(map(parse_override, [*keys, "losses="]))), Registry()).to_dict()
+    clearing = tables["clearing"]
+    assert (clearing["gap"], clearing["loss_margin"], clearing["reserve_shortage_price"]) == (0.1, 0, {"default": 3})
+    assert ("time_limit_s" in clearing, "price_cap" in tables["bidding"], "losses" in tables) == (False, False, False)
+
+
+def test_a_misspelt_key_cannot_be_removed():
+    with pytest.raises(gateclose.InputError, match="did you mean 'time_limit_s'"):
+        resolve(read_layers("nodal", {"clearing.time_limit": None}), Registry())

@@ -32,3 +32,12 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     total = np.zeros((groups, *values.shape[1:]))
     np.add.at(total, group, values)
     return total
+
+
+def scale_of(sizes: Floats, *, usual: float, lowest: float, highest: float) -> float:
+    """1 if the middle one of those above 0 is of an ordinary size, and else the factor by which it is off the usual.
+
+    The factor is a power of two, so that dividing by it rounds nothing.
+    """
+    middle = float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else usual
+    return 1.0 if lowest <= middle <= highest else float(2 ** np.round(np.log2(middle / usual)))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gateclose.arrays import loads, network, reserves
-from gateclose.arrays.base import Floats, Ints, sum_by
+from gateclose.arrays.base import Floats, Ints, scale_of, sum_by
 from gateclose.arrays.curves import offer_curves
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.arrays.outages import with_outages_first
@@ -46,6 +46,17 @@ class CaseArrays:
         """The same case with every unit offering its true costs. So its `offered_cost` is the cost of production."""
         true = at_true_cost(self.case)
         return self if true is self.case else CaseArrays(true)
+
+    @cached_property
+    def price_scale(self) -> float:
+        """What a tolerance on a price is multiplied by. It is 1 in dollars or euros, and thousands in won or rupiah."""
+        prices = abs(self.offers.price[self.offers.width_mw > 0])
+        return scale_of(prices, usual=32, lowest=0.25, highest=512)
+
+    @cached_property
+    def mw_scale(self) -> float:
+        """What a tolerance on MW is multiplied by. It is 1 unless most units are larger than any real one."""
+        return scale_of(np.minimum(self.units.p_max, self.offers.top_mw).clip(0), usual=128, lowest=0, highest=2048)
 
     @property
     def tie_line(self) -> Ints:

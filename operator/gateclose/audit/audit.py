@@ -24,6 +24,7 @@ from gateclose.audit import (
 )
 from gateclose.audit.findings import AuditReport, Finding
 from gateclose.audit.published import PublishedDay
+from gateclose.audit.scope import not_checked
 from gateclose.market.mechanisms import Depth
 from gateclose.market.registry import Registry, blame
 from gateclose.record.reading import refuse_later_format
@@ -90,7 +91,8 @@ def audited(
         for severity in ("fault", "note", "unverified")
     )
     checks, by_depth = tuple(name for names in ran.values() for name in names), {k: tuple(v) for k, v in ran.items()}
-    return AuditReport(checks, faults, notes, unverified, journal.final_hash(files), by_depth), day
+    left_out = tuple(not_checked(day, depths[depths.index(depth) + 1 :]))
+    return AuditReport(checks, faults, notes, unverified, journal.final_hash(files), by_depth, left_out), day
 
 
 def _as_hash(text: str | None) -> str | None:

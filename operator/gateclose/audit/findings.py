@@ -48,6 +48,8 @@ class AuditReport:
     """It covers the whole folder. Keep it elsewhere, and give it back to a later audit. None until a run is saved."""
     depths: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     """The checks that ran at each depth. A depth that was not reached has none."""
+    not_checked: tuple[str, ...] = ()
+    """What no check tested, so that even a day that passes may be wrong in it."""
 
     @property
     def passed(self) -> bool:

@@ -12,6 +12,7 @@ from gateclose.audit.findings import Finding
 from gateclose.audit.published import PublishedDay
 from gateclose.audit.statements import has_statements
 from gateclose.case.references import OPERATOR_PREFIX
+from gateclose.record.layout import REJECTIONS
 
 _CENT = Decimal("0.01")
 
@@ -89,6 +90,8 @@ def check_summary(day: PublishedDay) -> Iterator[Finding]:
     if "production_cost" in day.summary or has_statements(day):
         costs, slack = zip(*day._true_costs.values(), day._link_costs, strict=True)
         totals["production_cost"] = sum(costs), 0.00501 + sum(slack)
+    if not day.is_from_first_release:
+        totals["rejected_bids"] = sum(event["kind"] in REJECTIONS for event in day.events), 0
     for key, (expected, allowed) in totals.items():
         found = value if isinstance(value := day.summary.get(key), int | float) else None
         if found is None or not abs(found - expected) <= allowed + 1e-13 * abs(expected):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -73,6 +73,10 @@ class PublishedDay:
         self._served_after: dict[str, Series] = {}
         self.events = read_events(files)
         options = {e["data"]["event"]: e["data"]["options"] for e in self.events if e["kind"] == "stage_started"}
+        self.at_gate = self.case
+        """With the bids as they stood before any bid rule amended them."""
+        if stood := [event["data"]["before"] for event in self.events if event["kind"] == "bids_amended"]:
+            self.at_gate = validate(CaseData(dict(ChainMap(*stood, changed, submitted))), JOURNAL)
         self._stages = [
             PlayedStage(data["event"], data["stage"], data["rule"], options.get(data["event"], {}), data)
             for data in (event["data"] for event in self.events if event["kind"] == "stage_finished")
@@ -94,7 +98,13 @@ class PublishedDay:
         return defaultdict(zeros.copy, {key: day.copy() for key, day in found.items()})
 
     def stages(self, stage: str | None = None, rule: str | None = None) -> list[PlayedStage]:
-        return [played for played in self._stages if stage in (None, played.stage) and rule in (None, played.rule)]
+        """A stage of a plugin's own counts as `clearing` or `pricing` too, if that is what it returned."""
+
+        def kinds(played: PlayedStage) -> list[str | None]:
+            clears = "status" in played.result and played.stage != "commitment"
+            return [None, played.stage, "clearing" if clears else "pricing" if played.result.get("priced") else None]
+
+        return [played for played in self._stages if stage in kinds(played) and rule in (None, played.rule)]
 
     def schedule_after(self, stage: PlayedStage) -> tuple[Series, Series]:
         """Status and MW by unit and storage as they stood after a stage: the final ones, less later adjustments."""

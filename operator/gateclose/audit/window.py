@@ -9,8 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from gateclose.audit.findings import Finding
+from gateclose.audit.offers import unit_offers
 from gateclose.audit.published import PublishedDay
 from gateclose.case import rows
+from gateclose.case.case import Case
+from gateclose.case.true_costs import at_true_cost
 from gateclose.record.layout import JOURNAL
 
 _CHECK = "bids.accepted"
@@ -82,10 +85,12 @@ def check_bids(day: PublishedDay) -> Iterator[Finding]:
             yield Finding(_CHECK, record, message, hours, clock.label(bid.time), _WINDOW)
 
     amenders = " or ".join(map(str, day.amendments))
+    # What a bid rule changed is left to that rule's own check. After a stage's amendment the two cannot be told apart.
+    standing = day.case if amenders else day.at_gate
     amended: dict[str, list[str]] = defaultdict(list)
     for table in rows.BID_TABLES:
         used = defaultdict(list)
-        for row in getattr(day.case, table):
+        for row in getattr(standing, table):
             used[_sender(row)].append(row)
         for sender in sorted(used.keys() | by_sender.keys()):
             bids, stood = [bid for bid in by_sender[sender] if bid.tables.get(table)], used[sender]
@@ -108,14 +113,33 @@ def check_bids(day: PublishedDay) -> Iterator[Finding]:
     for table, names in amended.items():
         message = f"the {table} of {', '.join(names[:5])}{' and others' * (len(names) > 5)} are amended after the gate"
         yield Finding(_CHECK, "bids.json", message, mechanism=amenders, severity="note")
-    yield from _other_tables(day, amenders, any(bid.strategy for bid in sent))
+    yield from _other_tables(day, standing, amenders, any(bid.strategy for bid in sent))
+    yield from _amended_by_rules(day)
 
 
-def _other_tables(day: PublishedDay, amenders: str, has_strategies: bool) -> Iterator[Finding]:
+def _amended_by_rules(day: PublishedDay) -> Iterator[Finding]:
+    events = [event for event in day.events if event["kind"] == "bids_amended"]
+    for event in events:
+        record, rule = f"{JOURNAL}, line {event['sequence']}", f"the bid rule {event['data']['rule']}"
+        message = (
+            f"the {', '.join(name for name in event['data']['before'] if name != 'costs')} are amended at the gate"
+        )
+        yield Finding(_CHECK, record, message, mechanism=rule, severity="note")
+    if events and not day.amendments:
+        for name, (cost, slack) in day._costs(unit_offers(at_true_cost(day.at_gate))).items():
+            if abs((stated := day._true_costs.get(name, (cost,))[0]) - cost) > slack + 0.005:
+                message = "its true costs are not those that it had before its bids were amended"
+                yield Finding(_CHECK, f"bids.json, unit {name}", message, cost, stated, rule, "note")
+
+
+def _other_tables(day: PublishedDay, standing: Case, amenders: str, has_strategies: bool) -> Iterator[Finding]:
     severity: Literal["note", "fault"] = "note" if amenders else "fault"
     for table in ("settings", *rows.TABLES):
-        given, used = (getattr(case, table) for case in (day._submitted, day.case))
+        given, used = (getattr(case, table) for case in (day._submitted, standing))
         if table in rows.BID_TABLES or (table == "costs" and has_strategies) or given == used:
+            continue
+        # An amendment of bids states the true costs that they stood for.
+        if table == "costs" and amenders and standing.offers != day._submitted.offers and not given:
             continue
         given, used = ([given], [used]) if table == "settings" else (given, used)
         if len(given) != len(used):
@@ -124,6 +148,8 @@ def _other_tables(day: PublishedDay, amenders: str, has_strategies: bool) -> Ite
             continue
         for number, (old, new) in enumerate(zip(given, used, strict=True), 1):
             for column, value in (cell for cell in old if cell[1] != getattr(new, cell[0])):
+                if value is None and getattr(new, column) == getattr(old, column.removeprefix("true_")):
+                    continue
                 record = f"bids.json, {table}, row {number} ({next(iter(old))[1]})"
                 expected, found = (x if isinstance(x, float) else str(x) for x in (value, getattr(new, column)))
                 yield Finding(_CHECK, record, f"{column} is amended", expected, found, amenders or None, severity)

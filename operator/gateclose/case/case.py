@@ -64,6 +64,9 @@ class Case:
     def _clock(self) -> Clock:
         return Clock(self.settings.date, self.settings.timezone)
 
+    def _tables_unlike(self, other: Case) -> list[str]:
+        return [name for name in ("settings", *rows.TABLES) if getattr(self, name) != getattr(other, name)]
+
     def to_dict(self) -> dict[str, Any]:
         """The case as its JSON container holds it. Edit the result and pass it to `run` or `load_case`."""
         tables = {

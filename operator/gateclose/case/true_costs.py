@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -28,6 +29,39 @@ def at_true_cost(case: Case) -> Case:
             true += [row.model_copy(update={"period": t}) for t, stack in enumerate(whole, 1) for row in stack]
     true = [row.model_copy(update={"submitted_at": None}) if row.submitted_at else row for row in true]
     return replace(case, units=units, startups=startups, offers=tuple(true), costs=())
+
+
+def keeping_true_costs(before: Case, amended: Case) -> Case:
+    """A change of bids is no change of costs. So where a bid was the only record of a cost, that cost is now stated.
+
+    A true cost that the amendment itself changes stays as it is changed.
+    """
+    old_units = {unit.unit: unit for unit in before.units}
+    old_tiers = {(tier.unit, tier.off_h): tier for tier in before.startups}
+    units = tuple(_with_old(unit, old_units.get(unit.unit), "startup_cost", "no_load_cost") for unit in amended.units)
+    startups = tuple(_with_old(tier, old_tiers.get((tier.unit, tier.off_h)), "cost") for tier in amended.startups)
+
+    offers, costs = ([_by_unit(getattr(case, table)) for case in (before, amended)] for table in ("offers", "costs"))
+    rebid = {unit.unit for unit in units if offers[0][unit.unit] != offers[1][unit.unit]}
+    rebid = {name for name in rebid if costs[0][name] == costs[1][name] and amended.periods >= before.periods}
+    stated = [row for row in amended.costs if row.unit not in rebid]
+    stated += [
+        row.model_copy(update={"submitted_at": None}) for row in at_true_cost(before).offers if row.unit in rebid
+    ]
+    return replace(amended, units=units, startups=startups, costs=tuple(stated))
+
+
+def _by_unit(table: Sequence[rows.Offer]) -> defaultdict[str, list[rows.Offer]]:
+    found = defaultdict(list)
+    for row in table:
+        found[row.unit].append(row)
+    return found
+
+
+def _with_old(row: rows.RowT, old: rows.RowT | None, *columns: str) -> rows.RowT:
+    changed = [column for column in columns if old and getattr(row, column) != getattr(old, column)]
+    true = {f"true_{column}": getattr(old, column) for column in changed if getattr(row, f"true_{column}") is None}
+    return row.model_copy(update=true) if true else row
 
 
 def _with_true(row: rows.RowT, *columns: str) -> rows.RowT:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gc
 import os
 import signal
@@ -10,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from gateclose._errors import GatecloseError
+from gateclose._errors import OUT_OF_MEMORY, GatecloseError, NoRoomError, write_failure
 from gateclose._garbage import collect_seldom
 from gateclose.cli import audit, bid, check, compare, convert, explain, game, new_plugin, replay, rules, run, study
 from gateclose.cli.output import fail
@@ -19,7 +20,8 @@ _INTERRUPTED = 130
 
 app = typer.Typer(
     help="A day-ahead electricity market operator simulator, from the bid to the last cent.",
-    epilog="Exit status: 0 done; 1 audit or replay failed; 2 bad input; 3 the market cannot clear; 4 a plugin failed.",
+    epilog="Exit status: 0 done; 1 audit or replay failed; 2 bad input; 3 the market cannot clear; 4 a plugin failed; "
+    "5 no disk space or memory.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -58,6 +60,25 @@ def _common(
     pass
 
 
+def _run_command() -> None:
+    try:
+        try:
+            app(prog_name="gateclose")
+        finally:
+            # Otherwise a full disk would show only as Python exits.
+            sys.stdout.flush()
+    except MemoryError:
+        raise NoRoomError(OUT_OF_MEMORY) from None
+    except OSError as error:
+        if error.errno == errno.ENOMEM:
+            raise NoRoomError(OUT_OF_MEMORY) from None
+        if not isinstance(failure := write_failure(error, error.filename or "the output"), NoRoomError):
+            raise
+        if error.filename is None:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise failure from None
+
+
 def main() -> None:
     # The arrays are small, so idle BLAS threads only slow the start, as does pydantic's search for plugins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -68,7 +89,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="gateclose")
+        _run_command()
     except GatecloseError as error:
         fail(error)
         sys.exit(error.exit_status)

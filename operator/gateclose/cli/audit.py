@@ -41,10 +41,14 @@ def audit(
     else:
         _say_findings(report)
         _say_depths(report)
+        say("Not checked")
+        for what in report.not_checked:
+            say(f"  {what}")
         is_kept = final_hash is not None and all(fault.check != "journal.hash" for fault in report.faults)
         say(f"Final hash: {report.final_hash or 'none'}" + ", as kept" * is_kept)
         counts = f"faults: {len(report.faults)}, notes: {len(report.notes)}, unverified: {len(report.unverified)}"
-        say(f"{run} {'passes' if report.passed else 'FAILS'} its audit of {len(report.checks)} checks ({counts}).")
+        verdict = f"{run} {'passes' if report.passed else 'FAILS'} its audit of {len(report.checks)} checks ({counts})."
+        say(f"{verdict} That does not show that the right units won." if report.passed else verdict)
     raise typer.Exit(0 if report.passed else 1)
 
 

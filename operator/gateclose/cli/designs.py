@@ -9,7 +9,7 @@ from typing import Any
 
 from gateclose.cli.output import say, say_columns
 
-_MOST_PARTIES, _MOST_FAILURES, _SIDE_BY_SIDE = 12, 5, 4
+_MOST_PARTIES, _MOST_WARNINGS, _MOST_FAILURES, _SIDE_BY_SIDE = 12, 16, 5, 4
 
 
 def say_designs(summary: dict[str, Any]) -> None:
@@ -27,7 +27,9 @@ def say_designs(summary: dict[str, Any]) -> None:
         say("\nWhat differs")
         for key, values in summary["differences"].items():
             say(f"  {key}: {' | '.join(value or '-' for value in values.values())}")
-    _say_paragraphs("Warning: ", summary["warnings"][: 3 * _SIDE_BY_SIDE])
+    _say_paragraphs("Warning: ", summary["warnings"][:_MOST_WARNINGS])
+    if more := len(summary["warnings"][_MOST_WARNINGS:]):
+        say(f"and {more} more warnings; --json lists them all")
     failed = summary["failed"]
     causes = [f"{' on '.join(filter(None, [one['design'], one['date']]))}: {one['error']}" for one in failed]
     _say_paragraphs(
@@ -39,12 +41,12 @@ def _gains(designs: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str,
     if len(designs) < 2:
         return
     first, others = ("", ""), designs[1:]
-    for key, label in (("transfers", "Transfers"), ("waste", "Real waste")):
-        yield label, [first, *((f"{one[key]:,.2f}", "~" * (key in one["within_gaps"])) for one in others)]
+    for key, label in (("transfers", "Transfers"), ("waste", "Waste")):
+        yield label, [first, *((f"{one[key]:,.2f}", "~" * (key in one["may_be_noise"])) for one in others)]
     size = {party: max(abs(one["gain"][party]) for one in others) for party in designs[0]["gain"]}
     ranked = sorted((party for party in size if size[party]), key=lambda party: -size[party])
     for party in sorted(ranked[:_MOST_PARTIES], key=lambda party: -others[0]["gain"][party]):
-        cells = ((f"{one['gain'][party]:+,.2f}", "~" * (party in one["parties_within_gaps"])) for one in others)
+        cells = ((f"{one['gain'][party]:+,.2f}", "~" * (party in one["parties_may_be_noise"])) for one in others)
         yield f"Gain of {party}", [first, *cells]
     if rest := ranked[_MOST_PARTIES:]:
         yield (

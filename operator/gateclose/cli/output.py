@@ -20,7 +20,8 @@ RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder."
 DateOption = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The delivery day, for input with many.")]
 ScheduleOption = Annotated[str, typer.Option(metavar="NAME|FILE", help="The market's rules and timeline.")]
 OverridesOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in clearing.gap=0.01.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in clearing.gap=0.01. KEY= removes it."),
 ]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Do not show progress.")]
 PluginsOption = Annotated[

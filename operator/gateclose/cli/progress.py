@@ -43,7 +43,7 @@ class Narrator:
             self._kind, self._repeats = event.kind, 0
         self._repeats += 1
         if event.kind not in _ROUTINE and self._repeats <= _MOST_OF_A_KIND:
-            aside = event.kind == "input_note" or ("event" in event.data and event.kind != "stage_finished")
+            aside = event.kind.startswith("input_") or ("event" in event.data and event.kind != "stage_finished")
             say_aside(f"{'':<9}    {event.message}" if aside else f"{event.time:<9}  {event.message}")
 
     def hear(self, progress: Progress) -> None:

@@ -43,6 +43,7 @@ def run(
     from gateclose.cli.progress import narrated
     from gateclose.cli.summary import say_summary
     from gateclose.record.folder import check_free
+    from gateclose.record.layout import WARNINGS
     from gateclose.timeline.schedule_files import parse_override
 
     keys = dict(map(parse_override, overrides or []))
@@ -58,6 +59,8 @@ def run(
         raise
     if as_json:
         say_json(result.summary)
+        for event in (event for event in narrator.day.events if quiet and event.kind in WARNINGS):
+            say_aside(f"Warning: {event.message}")
         say_aside(f"Written to {path}, with the final hash {result.final_hash}")
     else:
         say_summary(result.summary, narrator.day)

@@ -9,6 +9,7 @@ from typing import Any
 from gateclose.cli.output import say, say_columns
 from gateclose.market.day import Day
 from gateclose.market.ledger import CHARGES
+from gateclose.record.layout import WARNINGS
 from gateclose.record.text import money
 from gateclose.timeline.reports import congested, price_range
 
@@ -38,11 +39,14 @@ def say_summary(summary: dict[str, Any], day: Day) -> None:
         *_surplus(summary, day, currency),
         ("Clearing", f"{proof}{stopped}"),
         ("Bid cost", f"{summary['bid_cost']:,.2f}{currency}{', with the later stages' * bool(day.adjustments)}"),
+        *([("Rejected", f"{summary['rejected_bids']:,} of the bids")] if summary["rejected_bids"] else []),
     ]
     say()
     say_columns(lines, "<<")
     if day.ledger:
         _say_money(day)
+    if warnings := [event.message for event in day.events if event.kind in WARNINGS]:
+        say("\n" + "\n".join(f"Warning: {warning}" for warning in warnings))
 
 
 def _prices(day: Day, currency: str) -> list[tuple[str, str]]:

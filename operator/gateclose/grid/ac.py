@@ -19,7 +19,9 @@ from gateclose.grid.reactive import assumed_sources, at_power_factor
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_TOLERANCE_PU = 1e-9
+_TOLERANCE_PU, _TOLERANCE_MVA = 1e-9, 1e-7
+# No mismatch can be smaller than this part of the largest admittance.
+_ROUNDING = 4e-15
 _MOST_ITERATIONS = 30
 
 
@@ -45,12 +47,13 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
 
     admittance = kron(bus_admittance(arrays), eye_array(periods), format="csr")
     free_angle, free_magnitude = np.flatnonzero(~reference), np.flatnonzero(~held)
+    tolerance = max(min(_TOLERANCE_PU, _TOLERANCE_MVA / base_mva), _ROUNDING * abs(admittance.data).max(initial=0))
     least = np.full((buses, periods), np.inf)
     for _ in range(_MOST_ITERATIONS):
         voltage = (magnitude * np.exp(1j * angle)).ravel()
         mismatch = (voltage * np.conj(admittance @ voltage)).reshape(buses, periods) - wanted
         error = np.maximum(abs(mismatch.real) * ~reference, abs(mismatch.imag) * ~held)
-        if error.max() < _TOLERANCE_PU:
+        if error.max() < tolerance:
             return ac_state(arrays, magnitude, angle), mismatch.real * reference * base_mva
         least = np.where(error.max(axis=0) < least.max(axis=0), error, least)
         residual = np.concatenate([mismatch.real.flat[free_angle], mismatch.imag.flat[free_magnitude]])

@@ -16,7 +16,7 @@ from gateclose.arrays.prices import Prices
 from gateclose.case.case import Case
 from gateclose.case.references import OPERATOR_PREFIX
 from gateclose.market.day import Day
-from gateclose.market.ledger import CHARGES, Transaction, total
+from gateclose.market.ledger import CHARGES, ROLES, Account, Posting, Transaction, total
 from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
 
 
@@ -63,6 +63,10 @@ def _check_transaction(transaction: Transaction, day: Day) -> None:
     if transaction.period is not None and transaction.period not in range(1, day.arrays.periods + 1):
         raise PluginError(f"it books to period {transaction.period}; periods count from 1 to {day.arrays.periods}")
     for posting in transaction.postings:
+        _expect(posting, Posting, "each posting")
+        _expect(posting.account, Account, "a posting's account")
+        if posting.account.role not in ROLES:
+            raise PluginError(f"the role {posting.account.role!r} is not one of {', '.join(ROLES)}")
         if not isinstance(posting.amount, Decimal) or posting.amount * 100 % 1:
             raise PluginError(
                 f"the amount {posting.amount!r} for {posting.account.party} is not a Decimal in whole cents"

@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, get_args
 
 Charge = Literal["energy", "reserve", "redispatch", "losses", "uplift", "rights", "surplus"]
 CHARGES: tuple[str, ...] = get_args(Charge)
+_Role = Literal["unit", "storage", "demand", "right", "operator"]
+ROLES: tuple[str, ...] = get_args(_Role)
 _MICRO = 10**6
 _PER_CENT = _MICRO * _MICRO // 100
 
@@ -17,7 +19,7 @@ class Account(NamedTuple):
     party: str
     """An owner, or a name that starts with `operator:`."""
     resource: str = ""
-    role: Literal["unit", "storage", "demand", "right", "operator"] = "operator"
+    role: _Role = "operator"
 
 
 SURPLUS = Account("operator:surplus")

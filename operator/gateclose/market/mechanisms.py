@@ -23,7 +23,7 @@ from gateclose.case.bids import Submission
 from gateclose.case.draft import CaseData
 from gateclose.market.batch import Batch, Profiles
 from gateclose.market.day import Day
-from gateclose.market.outcomes import Clearing, Correction, Outcome, Pricing, Procurement
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
 
 if TYPE_CHECKING:
     from gateclose.audit.findings import Finding
@@ -142,6 +142,9 @@ class BidRule(Generic[OptionsT]):
     name: str
     apply: Callable[[Submission, Day, OptionsT], str | None]
     options: type[OptionsT] | type[Options] = Options
+    _: KW_ONLY
+    amend: Callable[[Day, OptionsT], Amendment | None] | None = None
+    """Called as the gate closes, to change the bids that stand. It may book nothing."""
 
 
 @dataclass(frozen=True)

@@ -97,6 +97,6 @@ class Procurement(Correction):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Amendment(Outcome):
-    """New bids or limits, from a stage that runs between gate closure and clearing."""
+    """New bids or limits, between gate closure and clearing. True costs stay as they were, unless it changes those."""
 
     case: Case

@@ -74,7 +74,7 @@ def blame(culprit: object) -> Iterator[None]:
         yield
     except PluginError as error:
         raise PluginError(f"{culprit} failed: {error}") from error
-    except GatecloseError:
+    except (GatecloseError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{_where(error)}") from error

@@ -43,6 +43,7 @@ class Model:
         self._asked = {} if _asked is None else _asked
         self.problem, units = problem, problem.arrays.units
         self.program = program = Program()
+        program._price_scale = problem.arrays.price_scale
         count = np.ones(len(units.names), np.intp) if _count is None else _count
         compact = _count is not None and not problem.extensions
 

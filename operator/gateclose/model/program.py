@@ -12,6 +12,7 @@ from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.model.linear import Columns, Linear
 
 _ROUNDING = 1e-9
+_CROSSED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Program:
         self._rows: dict[str, Rows] = {}
         self._batches: list[SparseRows] = []
         self._row_count = 0
+        self._price_scale: float | None = None
+        """Of the costs, where the builder knows it."""
         self._lazy: list[Callable[[Floats], None]] = []
 
     def add_columns(
@@ -103,6 +106,8 @@ class Program:
         if name in self._columns:
             raise ValueError(f"the program already has columns named {name!r}")
         upper, lower, cost, curvature, integer = np.broadcast_arrays(upper, lower, cost, _curvature, integer)
+        if np.isnan([upper, lower]).any() or not np.isfinite([cost, curvature]).all():
+            raise ValueError(f"the columns {name!r} have a bound or a cost that is not a number")
         if (inward := integer.astype(bool) & (upper != lower)).any():
             # Fixing by price steps from a bound in whole numbers.
             upper = np.where(inward, np.floor(upper + _ROUNDING), upper)
@@ -117,15 +122,21 @@ class Program:
         self.upper = np.append(self.upper, upper[made])
         self.integer = np.append(self.integer, integer[made].astype(bool))
         self._columns[name] = Columns(index, lower)
+        if (upper < lower.astype(float) - _CROSSED).any():
+            # Such a column would simply be held at its lower bound. A broken row says that there is no solution.
+            self._append_rows(Linear.of([0]), 1, np.inf, True)
         return self._columns[name]
 
     def add_cost(self, cost: Linear) -> None:
+        if not (np.isfinite(cost.constant).all() and np.isfinite(cost._coefficient).all()):
+            raise ValueError("a cost is not a finite number")
         self.offset += float(cost.constant.sum())
         self.cost = self.cost + np.bincount(cost._column, cost._coefficient, len(self.cost))
 
     def drop_costs(self) -> None:
         """Forget the objective so far, to put another in its place."""
         self.offset, self.cost, self._curvature = 0.0, np.zeros_like(self.cost), np.zeros_like(self.cost)
+        self._price_scale = None
 
     def add_rows(
         self,
@@ -139,6 +150,11 @@ class Program:
         """One row `lower <= expression <= upper` for each entry at which `where` holds."""
         if name in self._rows:
             raise ValueError(f"the program already has rows named {name!r}")
+        # Such a row would be left out in silence.
+        is_unknown = np.array(np.isnan(lower) | np.isnan(upper) | ~np.isfinite(expression.constant))
+        is_unknown.flat[expression._entry[~np.isfinite(expression._coefficient)]] = True
+        if (is_unknown & np.asarray(where, dtype=bool)).any():
+            raise ValueError(f"the rows {name!r} have a bound or a coefficient that is not a number")
         self._rows[name] = Rows(name, self._append_rows(expression, lower, upper, where))
         return self._rows[name]
 

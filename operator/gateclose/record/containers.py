@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gateclose._errors import InputError
+from gateclose._errors import InputError, write_failure
 from gateclose.case.case import Case
 from gateclose.case.columns import COLUMNS
 from gateclose.case.rows import TABLES
@@ -100,6 +100,6 @@ def _write_new(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
         draft.rename(path)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
+        raise write_failure(error, path) from None
     finally:
         draft.unlink(missing_ok=True)

@@ -7,31 +7,64 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
-from gateclose._errors import InputError
+from gateclose._errors import InputError, write_failure
 from gateclose.record.layout import JOURNAL
+
+_DRAFT = ".gateclose.partial"
 
 
 def check_free(path: Path) -> None:
     """Raises InputError unless a run can be written here."""
     try:
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
-            raise InputError("already exists, and a run never overwrites anything; choose another folder", str(path))
-        parent = next(parent for parent in path.resolve().parents if parent.exists())
+            raise _taken(path)
+        parent = next(parent for parent in (path.resolve(), *path.resolve().parents) if parent.exists())
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
+        raise write_failure(error, path) from None
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"cannot be written, since {parent} is not a folder that you may write in", str(path))
+
+
+def _taken(path: Path) -> InputError:
+    return InputError("already exists, and a run never overwrites anything; choose another folder", str(path))
 
 
 def write_folder(files: Mapping[str, bytes], path: Path) -> None:
     check_free(path)
     target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
     try:
-        draft.mkdir(parents=True)
+        if target.is_dir():
+            _fill(files, target)
+            return
+        with _drafted(files, target.with_name(f".{uuid.uuid4().hex[:12]}.partial")) as draft:
+            draft.rename(target)
+    except OSError as error:
+        raise write_failure(error, path) from None
+
+
+def _fill(files: Mapping[str, bytes], target: Path) -> None:
+    """An empty folder is kept, since a shell may stand in it. The draft's fixed name keeps a second writer out."""
+    with _drafted(files, target / _DRAFT) as draft:
+        if list(target.iterdir()) != [draft]:
+            raise _taken(target)
+        moved = []
+        try:
+            for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == JOURNAL):
+                moved.append(entry.rename(target / entry.name))
+        except BaseException:
+            for entry in moved:
+                entry.rename(draft / entry.name)
+            raise
+
+
+@contextmanager
+def _drafted(files: Mapping[str, bytes], draft: Path) -> Iterator[Path]:
+    draft.mkdir(parents=True)
+    try:
         for name, content in files.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             with (draft / name).open("wb") as file:
@@ -40,11 +73,7 @@ def write_folder(files: Mapping[str, bytes], path: Path) -> None:
                 if "/" not in name:
                     file.flush()
                     os.fsync(file.fileno())
-        if target.is_dir():
-            target.rmdir()
-        draft.rename(target)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
+        yield draft
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 

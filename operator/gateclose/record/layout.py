@@ -8,6 +8,9 @@ LATEST_FORMAT = 2
 JOURNAL = "journal.jsonl"
 REPORT = "report.html"
 STATEMENTS = "statements/"
+# The kinds of event that count as a rejected bid, and those that every summary of the day repeats.
+REJECTIONS = "bid_rejected", "redispatch_bid_rejected"
+WARNINGS = "input_warning", "warning"
 
 TABLES: dict[str, dict[str, type]] = {
     "dispatch": {"period": int, "unit": str, "on": int, "mw": float},

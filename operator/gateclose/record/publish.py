@@ -11,10 +11,9 @@ from typing import Any
 
 import tomli_w
 
-from gateclose.case import rows
 from gateclose.market.day import Day
 from gateclose.market.ledger import cents
-from gateclose.record.layout import JOURNAL
+from gateclose.record.layout import JOURNAL, REJECTIONS
 from gateclose.record.releases import format_of
 from gateclose.record.statements import statement_files
 from gateclose.record.tables import table_files
@@ -24,7 +23,7 @@ from gateclose.timeline.timeline import Timeline
 
 def publish(timeline: Timeline) -> dict[str, bytes]:
     case, day = timeline.case, timeline.day
-    changed = [name for name in ("settings", *rows.TABLES) if getattr(day.case, name) != getattr(case, name)]
+    changed = day.case._tables_unlike(case)
     in_force = day.case.to_dict() if changed else {}
     files = {
         "summary.json": (json.dumps(_summary(timeline), indent=2) + "\n").encode(),
@@ -70,6 +69,7 @@ def _summary(timeline: Timeline) -> dict[str, Any]:
         "over_collected_losses": float(cents(parts.over_collected_losses.sum())) if parts else 0.0,
         "losses_mwh": _figure(lost_mw * arrays.period_hours),
         "shortage_mwh": _figure(dispatch.shortage_mw.sum() * arrays.period_hours),
+        "rejected_bids": sum(event.kind in REJECTIONS for event in day.events),
     }
 
 

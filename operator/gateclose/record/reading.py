@@ -24,6 +24,7 @@ _STAGE = {"event": str, "stage": str, "rule": str}
 _BID = {"role": str, "resource": str, "standing": bool}
 _DATA: dict[str, dict[str, type]] = {
     "bids_made": {"rule": str, "offers": list, "reserve_offers": list},
+    "bids_amended": {"rule": str, "before": dict},
     "bid_accepted": _BID,
     "bid_rejected": {**_BID, "reason": str},
     "stage_started": {**_STAGE, "options": dict},

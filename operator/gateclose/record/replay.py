@@ -22,7 +22,7 @@ from gateclose.timeline.timeline import Timeline
 Files = Mapping[str, bytes]
 # These say how far the search went, which a better one changes without changing the day.
 _PROOF = "status", "bound", "gap"
-_ADDED_LATER = "production_cost", "congestion_rent", "over_collected_losses"
+_ADDED_LATER = "production_cost", "congestion_rent", "over_collected_losses", "rejected_bids"
 _KEY_COLUMNS = "entry", "period", "unit", "demand", "bus", "line", "right", "region", "product", "resource"
 
 

@@ -36,7 +36,12 @@ FIGURES = (
     Figure("overload_mw", "Worst overload, MW", ",.1f", is_routine=False),
     Figure("faults", "Audit faults", ",.0f"),
     Figure("gap_amount", "Solver's gap"),
+    Figure("rejected_bids", "Bids rejected", ",.0f", is_routine=False),
+    Figure("clipped_bids", "Bids clipped", ",.0f", is_routine=False),
 )
+# A gap can bound these. It bounds no price or payment, which can jump between two schedules of nearly equal cost.
+_COSTS = "production_cost", "waste"
+_BID_COUNTS = ("rejects", "rejected_bids"), ("clips", "clipped_bids")
 
 
 def compared(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
@@ -64,13 +69,36 @@ def compared(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
         totals["left_out_mwh"] = round(sum(left_out[name].values()), 6)
         designs.append({"name": name, **outcome.figures, **totals, **by_party})
     for design in designs:
-        doubt = design["gap_amount"] + designs[0]["gap_amount"]
-        changes = {figure.key: design[figure.key] - designs[0][figure.key] for figure in FIGURES if figure.is_money}
-        changes |= {key: design[key] for key in ("transfers", "waste")}
-        design["within_gaps"] = [key for key, change in changes.items() if 0.005 < abs(change) < doubt]
-        design["parties_within_gaps"] = [party for party, gain in design["gain"].items() if 0.005 < abs(gain) < doubt]
+        design |= _doubts(design, designs[0])
     warnings = [warning for design in designs for warning in _warnings(design, designs[0])]
+    warnings += _repeated_from_runs(outcomes)
     return {"designs": designs, "verdicts": [_verdict(one, designs[0]) for one in designs[1:]], "warnings": warnings}
+
+
+def _doubts(design: Mapping[str, Any], first: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The differences that are smaller than the gaps, and all those that other, equally good schedules could undo."""
+    gaps = design["gap_amount"] + first["gap_amount"]
+    changes = {figure.key: design[figure.key] - first[figure.key] for figure in FIGURES if figure.is_money}
+    changes |= {key: design[key] for key in ("transfers", "waste")}
+    within_gaps = [key for key, change in changes.items() if 0.005 < abs(change) < gaps]
+    changes["mean_price"] = (design["mean_price"] or 0) - (first["mean_price"] or 0)
+    is_inexact, is_unbounded = (bool(design[key] or first[key]) for key in ("inexact_days", "unbounded_days"))
+    return {
+        "within_gaps": within_gaps,
+        "parties_within_gaps": [party for party, gain in design["gain"].items() if 0.005 < abs(gain) < gaps],
+        "may_be_noise": [
+            key
+            for key, change in changes.items()
+            if abs(change) > 0.005 and (key in within_gaps or (is_unbounded if key in _COSTS else is_inexact))
+        ],
+        "parties_may_be_noise": [party for party, gain in design["gain"].items() if abs(gain) > 0.005 and is_inexact],
+    }
+
+
+def _repeated_from_runs(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+    for warning in dict.fromkeys(warning for outcome in outcomes.values() for warning in outcome.warnings):
+        names = [name for name, outcome in outcomes.items() if warning in outcome.warnings]
+        yield f"Under {'every design' if len(names) == len(outcomes) else ' and '.join(names)}: {warning}."
 
 
 def _in_cents(amounts: Mapping[str, float]) -> dict[str, float]:
@@ -78,7 +106,7 @@ def _in_cents(amounts: Mapping[str, float]) -> dict[str, float]:
 
 
 def figure_rows(designs: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str, str]]]]:
-    """Each figure's label, and by design its value and its change. A `~` marks a change within the solvers' gaps."""
+    """Each figure's label, and by design its value and its change. A `~` marks a change that may be noise."""
     for key, label, form, is_money, is_routine in FIGURES:
         if is_routine or any(design[key] for design in designs):
             cells = []
@@ -89,7 +117,7 @@ def figure_rows(designs: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple
                 cells.append(
                     (
                         format(design[key], form) if is_known else "unknown",
-                        "~ " * (key in design["within_gaps"]) + change,
+                        "~ " * (key in design["may_be_noise"]) + change,
                     )
                 )
             yield label, cells
@@ -111,25 +139,47 @@ def _verdict(design: dict[str, Any], first: dict[str, Any]) -> str:
         part = relative(design[key], first[key]).lstrip("+-")
         return f"{money(abs(change))}{f' ({part})' * bool(part)} {'more' if change > 0 else 'less'}"
 
-    paid = moved("net_consumer_payment")
+    paid, noise = moved("net_consumer_payment"), design["may_be_noise"]
     words = f"Under {design['name']}, consumers pay {paid} {'as' if paid == 'the same' else 'than'} under"
-    words += f" {first['name']}, and production costs {moved('production_cost')}."
+    words += f" {first['name']}, and production costs {moved('production_cost')}"
+    in_doubt = [
+        what for key, what in (("net_consumer_payment", "payment"), ("production_cost", "cost")) if key in noise
+    ]
+    words += f", but the difference in {' and in '.join(in_doubt)} may be noise." if in_doubt else "."
     if design["transfers"] or design["waste"]:
-        real = "real waste" if design["waste"] >= 0 else "a real saving"
-        real = f"{money(abs(design['waste']))} is {real}" if design["waste"] else "nothing is wasted"
-        doubt = ", though within the solvers' gaps" * ("waste" in design["within_gaps"])
-        words += f" Transfers among participants come to {money(design['transfers'])}, and {real}{doubt}."
+        seen = " on these schedules" if "transfers" in noise else ""
+        words += (
+            f" Transfers among participants come to {money(design['transfers'])}{seen}, and {_waste(design, first)}."
+        )
+    if more := design["rejected_bids"] - first["rejected_bids"]:
+        bids = f"{abs(more):,.0f} {'more' if more > 0 else 'fewer'} {'bid' if abs(more) == 1 else 'bids'}"
+        words += f" It rejects {bids}, so the two designs do not clear the same bids."
     return words
 
 
+def _waste(design: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+    waste, gaps = design["waste"], design["gap_amount"] + first["gap_amount"]
+    if "waste" in design["within_gaps"]:
+        return f"no saving or waste can be measured, as {money(abs(waste))} is within the solvers' gaps"
+    if "waste" in design["may_be_noise"]:
+        return f"they all {'lose' if waste > 0 else 'gain'} {money(abs(waste))} together, which no gap bounds"
+    if not waste:
+        return "nothing is wasted"
+    real = f"{money(abs(waste))} is {'real waste' if waste > 0 else 'a real saving'}"
+    return f"{real}, give or take the solvers' gaps of {money(gaps)}" if gaps else real
+
+
 def _warnings(design: dict[str, Any], first: dict[str, Any]) -> Iterator[str]:
-    name, labels = design["name"], {figure.key: figure.label.partition(",")[0].lower() for figure in FIGURES}
-    small = [labels.get(key, key) for key in design["within_gaps"]]
-    if count := len(design["parties_within_gaps"]):
-        small.append(f"the gains of {count} participant{'s' * (count > 1)}")
-    if small:
-        gaps = f"the solvers' gaps, {money(design['gap_amount'] + first['gap_amount'])} together"
-        yield f"{name}: what is marked ~ differs by less than {gaps} ({', '.join(small)}). Lower clearing.gap."
+    name = design["name"]
+    if design["may_be_noise"] or design["parties_may_be_noise"]:
+        gaps = f"The solvers' gaps come to {money(design['gap_amount'] + first['gap_amount'])}"
+        if design["unproven_days"] or first["unproven_days"]:
+            yield f"{name}: what is marked ~ may be noise, as a schedule has no proven bound."
+        else:
+            yield (
+                f"{name}: what is marked ~ may be noise. {gaps}, and bound only what a clearing minimises; "
+                "prices and payments can move by far more. Set each gap to 0 to settle it."
+            )
     if design["unproven_days"]:
         yield f"{name} has no proven bound, so a small difference may be its solver's."
     if design["violations"] != first["violations"]:
@@ -145,5 +195,8 @@ def _warnings(design: dict[str, Any], first: dict[str, Any]) -> Iterator[str]:
     if (mwh := design["reserve_shortage_mwh"]) != first["reserve_shortage_mwh"]:
         short = f"{mwh:,.1f} MWh of reserve, and {first['name']} {first['reserve_shortage_mwh']:,.1f}"
         yield f"{name} lacks {short}. No cost is put on that."
+    if amended := [f"{verb} {design[key]:,.0f}" for verb, key in _BID_COUNTS if design[key]]:
+        cause = "its journal says why. Nobody bids again, as a real bidder would"
+        yield f"{name} {' and '.join(amended)} of the bids; {cause}."
     if design["faults"]:
         yield f"{name} fails its audit, so do not rely on its figures."

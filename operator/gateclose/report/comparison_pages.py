@@ -63,7 +63,7 @@ def _gains(design: dict[str, Any]) -> Iterator[tuple[str, float, bool, tuple[flo
     """The largest, and then the other winners and the other losers as one each."""
     gain = design["gain"]
     ranked = sorted((party for party in gain if gain[party]), key=lambda party: -abs(gain[party]))
-    rows = [(party, gain[party], party in design["parties_within_gaps"]) for party in ranked[:_MOST_PARTIES]]
+    rows = [(party, gain[party], party in design["parties_may_be_noise"]) for party in ranked[:_MOST_PARTIES]]
     rows.sort(key=lambda row: -row[1])
     zero, spans = charts.bars([row[1] for row in rows] or [0])
     yield from ((*row, (zero, *span)) for row, span in zip(rows, spans, strict=False))

@@ -42,6 +42,7 @@ def with_report(files: Mapping[str, bytes], registry: Registry) -> tuple[dict[st
         description=day.schedule.get("description"),
         figures=outcome.figures,
         audit=audit,
+        warnings=outcome.warnings,
         events=list(_events(day))[:_MOST_EVENTS],
         flow=money_flow(day),
         parties=_parties(outcome),

@@ -129,7 +129,9 @@ class _Trace:
             kind = (
                 f"bid by the strategy {bid.strategy}" if bid.strategy else "standing bid" if bid.time is None else "bid"
             )
-            amended = f", and amended in {' or '.join(map(str, self._day.amendments))}" * (own != bid.tables[table])
+            by_rules = [cited(event) for event in self._day.events if event["kind"] == "bids_amended"]
+            amenders = " or ".join([*by_rules, *(f"in {stage}" for stage in self._day.amendments)])
+            amended = f", and amended {amenders}" if own != bid.tables[table] else ""
             terms = f": {first_few(map(_block, blocks), 5)}" * bool(row["period"] and blocks)
             yield f"Behind it is its {kind}, accepted {cited(bid.verdict)}{amended}{terms}."
 

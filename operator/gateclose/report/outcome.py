@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from gateclose.audit.findings import AuditReport
 from gateclose.audit.published import PublishedDay
+from gateclose.audit.window import history
+from gateclose.case import rows
 from gateclose.case.case import by_period
+from gateclose.record.layout import REJECTIONS, WARNINGS
 
 PARTS = "received", "cost", "value", "fixed_mwh", "unserved_mwh", "sold_mwh", "bought_mwh"
 """Of a party's result. `cost` is its units' true cost, and `value` what its demand bid for the MWh that it got."""
@@ -27,6 +31,7 @@ _LIMIT_CHECKS = (
     "reserves.awards",
     "reserves.standby",
 )
+_MOST_WARNINGS = 8
 
 
 @dataclass
@@ -36,12 +41,15 @@ class Outcome:
     extremes: dict[str, float] = field(default_factory=dict)
     """`min_price`, and figures whose greatest counts."""
     parties: dict[str, dict[str, float]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    """From the journal, and only the first few over many days."""
 
     def add(self, other: Outcome) -> None:
         for key, value in other.totals.items():
             self.totals[key] = self.totals.get(key, 0) + value
         for key, value in other.extremes.items():
             self.extremes[key] = (min if key == "min_price" else max)(self.extremes.get(key, value), value)
+        self.warnings = list(dict.fromkeys(self.warnings + other.warnings))[:_MOST_WARNINGS]
         for party, parts in other.parties.items():
             own = self.parties.setdefault(party, dict.fromkeys(PARTS, 0.0))
             own |= {part: own[part] + parts[part] for part in PARTS}
@@ -76,6 +84,8 @@ def outcome_of(day: PublishedDay, audit: AuditReport) -> Outcome:
         "unverified": len(audit.unverified),
         "gap_amount": 0 if summary["bound"] is None else max(summary["objective"] - summary["bound"], 0),
         "unproven_days": int(summary["bound"] is None),
+        "rejected_bids": sum(event["kind"] in REJECTIONS for event in day.events),
+        "clipped_bids": sum(event["kind"] == "bid_clipped" for event in day.events),
     }
     extremes = {"min_price": min(prices), "max_price": max(prices)} if prices else {}
     extremes["overload_mw"] = max(overloads, default=0.0)
@@ -83,9 +93,50 @@ def outcome_of(day: PublishedDay, audit: AuditReport) -> Outcome:
     parties = defaultdict[str, dict[str, float]](lambda: dict.fromkeys(PARTS, 0.0))
     for party, part, amount in _parts(day):
         parties[party][part] += amount
+    totals |= _inexactness(day, totals, parties.values(), extremes["shortage_price"])
     return Outcome(
-        totals, extremes, {name: {k: round(v, 6) for k, v in parties[name].items()} for name in sorted(parties)}
+        totals,
+        extremes,
+        {name: {part: round(amount, 6) for part, amount in parties[name].items()} for name in sorted(parties)},
+        [event["message"] for event in day.events if event["kind"] in WARNINGS][:_MOST_WARNINGS],
     )
+
+
+def _inexactness(
+    day: PublishedDay, totals: Mapping[str, float], parties: Iterable[Mapping[str, float]], shortage_price: float
+) -> dict[str, int]:
+    """Whether any search stopped short of a proof, and if so whether the clearing's gap bounds the day's true cost.
+
+    It does only if that cost is what the clearing minimised: not after a redispatch, a mark-up or a search for payment.
+    """
+    is_later_open = any(
+        event["kind"] == "unproven" or (event["kind"] == "pricing_gap" and event["data"].get("gap") != 0)
+        for event in day.events
+    )
+    is_inexact = bool(totals["unproven_days"]) or totals["gap_amount"] >= 0.005
+    net_cost = sum(own["cost"] - own["value"] + own["unserved_mwh"] * shortage_price for own in parties)
+    is_minimised = math.isclose(net_cost, day.summary["objective"], rel_tol=1e-7, abs_tol=0.01)
+    is_bounded = is_minimised and not totals["unproven_days"]
+    is_cost_open = is_inexact or any(event["kind"] == "unproven" for event in day.events)
+    return {"inexact_days": int(is_inexact or is_later_open), "unbounded_days": int(is_cost_open and not is_bounded)}
+
+
+def _demand_as_bid(day: PublishedDay) -> list[rows.Demand]:
+    """A cap or a stage may move a demand's price, but not what the MWh are worth to it."""
+    if not day.amendments:
+        return list(day.at_gate.demands)
+    accepted = {
+        bid.sender[1]: bid.tables["demands"] for bid in history(day) if bid.is_accepted and bid.tables.get("demands")
+    }
+    used = defaultdict(list)
+    for row in day.case.demands:
+        used[row.demand].append(row)
+
+    def sizes(bids: Iterable[rows.Demand]) -> list[tuple[int | None, float, bool]]:
+        return [(row.period, row.mw, row.price is None) for row in bids]
+
+    stated = (accepted[name] if sizes(accepted.get(name, ())) == sizes(bids) else bids for name, bids in used.items())
+    return [row for bids in stated for row in bids]
 
 
 def _parts(day: PublishedDay) -> Iterator[tuple[str, str, float]]:
@@ -102,7 +153,9 @@ def _parts(day: PublishedDay) -> Iterator[tuple[str, str, float]]:
         )
     served, short = (day.series("served", column, "demand") for column in ("mw", "shortage_mw"))
     moves = by_period(case.redispatch_offers, lambda row: row.demand, case.periods)
-    for (name, owner), bids in by_period(case.demands, lambda row: (row.demand, row.owner), case.periods).items():
+    for (name, owner), bids in by_period(
+        _demand_as_bid(day), lambda row: (row.demand, row.owner), case.periods
+    ).items():
         yield owner, "bought_mwh", sum(served[name]) * hours
         yield owner, "unserved_mwh", sum(short[name]) * hours
         for t, blocks in enumerate(bids):

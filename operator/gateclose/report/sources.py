@@ -71,7 +71,9 @@ class Sources:
                 yield row["tie_charge"], "the shadow price of its tie line (reserves.csv)"
         resources: Any = {"unit": case.units, "storage": case.storage, "demand": case.demands}.get(self._role, ())
         for bus in {row.bus for row in resources if getattr(row, self._role) == self._name}:
-            for stage in day.stages("pricing")[-1:] if self._row["charge"] == "energy" else ():
+            for stage in (
+                day.stages("pricing")[-1:] if self._row["charge"] == "energy" or self._role == "storage" else ()
+            ):
                 price = day.series("prices", "price", "bus")[bus][self._t]
                 yield price, f"that of bus {bus} (prices.csv), from {stage_cited(day, stage)}"
             if self._role == "demand":

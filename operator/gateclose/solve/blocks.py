@@ -115,7 +115,7 @@ class Block:
     def best(self, cost: Floats, to_beat: float = math.inf) -> tuple[float, Floats | None]:
         """A lower bound on the block's cost, and the values that reach it unless it is no better than `to_beat`."""
         lp = self._lp
-        lp.set_costs(np.arange(len(cost)), cost * self._count)
+        lp.replace_costs(cost * self._count)
         if lp.solve() == math.inf and lp.solve_afresh() == math.inf:
             raise ClearingError("a unit's own limits leave it no schedule")
         if lp.objective >= to_beat:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -43,8 +42,11 @@ def diagnose(problem: Problem) -> InfeasibleError:
         extensions=(*problem.extensions, lambda model: _count_only_violations(model, problem)),
     )
     search = Search(elastic, Effort(gap=0.001), Watch(_PATIENCE_S))
-    with suppress(OutOfTimeError):
+    try:
         search.run()
+    except OutOfTimeError:
+        if search.best is None:
+            return InfeasibleError("the day cannot be cleared, and time ran out before the cause was found")
     causes = list(_causes(search.best, problem)) if search.best else []
     if not search.best or not causes:
         return InfeasibleError(f"the day cannot be cleared: {_stuck_units(problem)}")
@@ -145,7 +147,8 @@ def _advice(nearest: Finished, problem: Problem) -> Iterator[str]:
     unserved, _, reserve = _violations(nearest, problem)
     if problem.held is not None and problem.products is None:
         stops = (problem.held.on & ~problem.must_be_on).any()
-        yield "Storage and reserve awards stay as cleared, demand moves only by its redispatch_offers" + (
+        kept = "Reserve awards" if problem.storage_move_cost is not None else "Storage and reserve awards"
+        yield f"{kept} stay as cleared, demand moves only by its redispatch_offers" + (
             "." if stops else ", and no running unit is stopped."
         )
     if unserved.sum() > _SOME and problem.shortage_price is None:

@@ -33,13 +33,14 @@ class Dispatcher:
         self.model = Model(replace(problem.committed(on), slack_mw=problem.slack_mw or NUDGE_MW), _asked=asked)
         program = self.model.program
         self._zoom = Zoom(program)
-        self._lp = lp = WarmLp.whole(program, Watch())
+        self._lp = lp = WarmLp.whole(program, Watch.to_finish())
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             lp.set_option(name, 1e-9 if len(self._zoom.curved) else 1e-8)
         self._nudge = None if problem.slack_mw else Nudge(lp)
         for name, value in (fixed or {}).items():
             if name in program._columns and (index := program._columns[name].index).shape == value.shape:
-                lp.set_bounds(index[index >= 0], value[index >= 0], value[index >= 0])
+                is_whole_number = np.append(program.integer, False)[index]
+                lp.set_bounds(index[is_whole_number], value[is_whole_number], value[is_whole_number])
         self.objective = program.objective(lp.values) if self._zoom.solve(lp) else math.inf
         self._values = lp.values
 
@@ -54,8 +55,20 @@ class Dispatcher:
             return True
         return is_whole(self.model, self.finished.values)
 
+    @property
+    def added_integers(self) -> dict[str, Floats]:
+        """The values of the blocks of integer columns that extensions added."""
+        program = self.model.program
+        blocks = {name: program._columns[name] for name in self.model._added_columns}
+        return {
+            name: block.value(self.finished.values).round()
+            for name, block in blocks.items()
+            if program.integer[block.index[block.index >= 0]].any()
+        }
+
     @cached_property
     def finished(self) -> Finished:
+        self._lp.watch = Watch.to_finish()
         if self._nudge:
             self._nudge.apply()
         duals = self._lp.row_duals()

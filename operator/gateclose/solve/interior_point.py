@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from gateclose.arrays.base import Floats
 from gateclose.solve.effort import Watch
 from gateclose.solve.nlp import Nlp
+from gateclose.solve.signals import signals_held_back
 
 _OPTIONS = {
     "logger": "SILENT",
@@ -53,24 +55,37 @@ def minimise(nlp: Nlp, watch: Watch, patient: bool) -> LocalOptimum:
             break
         watch.check()
     # Bounds are relaxed by a hair. Clipping a voltage back would unbalance its bus by that, times a large admittance.
-    return LocalOptimum(nlp.values(x), duals, converged)
+    return LocalOptimum(nlp.values(x), duals * nlp.price_scale, converged)
 
 
 def _run(nlp: Nlp, options: Mapping[str, float], watch: Watch, patient: bool) -> tuple[Floats, Floats]:
-    uno = _import_uno()
+    uno, failures = _import_uno(), list[BaseException]()
+
+    def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+        """Uno takes any exception for a bad point, and goes on."""
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return function(*arguments)
+            except BaseException as error:
+                failures.append(error)
+                raise
+
+        return call
+
     model = uno.Model(
         uno.PROBLEM_NONLINEAR, len(nlp.start), nlp.lower.tolist(), nlp.upper.tolist(), uno.ZERO_BASED_INDEXING
     )
-    model.set_objective(uno.MINIMIZE, nlp.objective, _into_last(nlp.gradient))
+    model.set_objective(uno.MINIMIZE, guarded(nlp.objective), guarded(_into_last(nlp.gradient)))
     bounds, (row, column) = (nlp.row_lower.tolist(), nlp.row_upper.tolist()), nlp.jacobian_places
     model.set_constraints(
         len(nlp.rows),
-        _into_last(nlp.constraints),
+        guarded(_into_last(nlp.constraints)),
         *bounds,
         len(row),
         row.tolist(),
         column.tolist(),
-        _into_last(nlp.jacobian),
+        guarded(_into_last(nlp.jacobian)),
     )
     (row, column), objective_weights = nlp.hessian_places, set()
 
@@ -78,18 +93,28 @@ def _run(nlp: Nlp, options: Mapping[str, float], watch: Watch, patient: bool) ->
         objective_weights.add(objective_weight)
         found[:] = nlp.hessian(x, objective_weight, multipliers)
 
-    model.set_lagrangian_hessian(len(row), uno.LOWER_TRIANGLE, row.tolist(), column.tolist(), hessian)
+    model.set_lagrangian_hessian(len(row), uno.LOWER_TRIANGLE, row.tolist(), column.tolist(), guarded(hessian))
     model.set_lagrangian_sign_convention(uno.MULTIPLIER_NEGATIVE)
     model.set_initial_primal_iterate(nlp.start.tolist())
 
     solver = uno.UnoSolver()
     solver.set_preset("ipopt")
-    limits = {"max_iterations": _MOST_ITERATIONS, "time_limit": min(max(watch.seconds_left, 1e-3), 1e9)}
+    limits = {"max_iterations": _MOST_ITERATIONS, "time_limit": max(watch.seconds_left, 1e-3)}
     for name, value in {**_OPTIONS, **limits, **options}.items():
         solver.set_option(name, value)
-    if not patient:
-        solver.set_termination_callback(lambda *_: 0 in objective_weights)
-    result = solver.optimize(model)
+    with signals_held_back() as signals:
+
+        def should_stop(*_: object) -> bool:
+            # Uno puts in a handler of its own for Ctrl-C, which ends only that one solve.
+            signals.listen()
+            return bool(signals.arrived or failures) or (not patient and 0 in objective_weights)
+
+        solver.set_termination_callback(should_stop)
+        result = solver.optimize(model)
+        if result.optimization_status.name == "USER_INTERRUPTION":
+            signals.arrived.append(signal.SIGINT)
+    if failures:
+        raise failures[0]
     values, duals = np.nan_to_num(result.primal_solution), np.array(result.constraint_dual_solution)
     return values[: len(nlp.start)], duals[: len(nlp.rows)]
 

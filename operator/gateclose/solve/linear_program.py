@@ -13,7 +13,7 @@ from gateclose.model.linear import Columns, Linear
 from gateclose.model.program import Program
 from gateclose.solve.effort import Watch
 from gateclose.solve.lp import WarmLp
-from gateclose.solve.ties import TIED, share
+from gateclose.solve.ties import priced, share
 
 
 class LinearProgram:
@@ -21,7 +21,7 @@ class LinearProgram:
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._lp = WarmLp.whole(program, Watch())
+        self._lp = WarmLp.whole(program, Watch.to_finish())
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             self._lp.set_option(name, 1e-9)
 
@@ -37,11 +37,12 @@ class LinearProgram:
         label, unless it is -1, are filled in proportion to their size, as far as the rows allow.
         """
         lp, every = self._lp, np.arange(len(self._lp.lower))
+        lp.watch = Watch.to_finish()
         bounds, rows = (lp.lower.copy(), lp.upper.copy()), lp.rows
         narrowing = len(costs) > 1 or sharing is not None
         try:
             for cost in costs:
-                lp.set_costs(every, np.bincount(cost._column, cost._coefficient, len(every)))
+                lp.replace_costs(np.bincount(cost._column, cost._coefficient, len(every)).astype(float))
                 if lp.solve() == math.inf:
                     return None
                 if narrowing:
@@ -54,7 +55,8 @@ class LinearProgram:
 
     def _keep_to_optima(self) -> None:
         lp = self._lp
-        held, binding = np.flatnonzero(abs(lp.reduced_costs()) > TIED), abs(lp.row_duals())[lp.rows.origin] > TIED
+        is_held, binding = priced(lp)
+        held = np.flatnonzero(is_held)
         activity = lp.rows.activity(lp.values)
         lp.set_bounds(held, lp.values[held], lp.values[held])
         lp.set_row_bounds(binding, activity, activity)

@@ -54,7 +54,9 @@ def nudged_duals(model: Model, network: LossyNetwork, values: Floats) -> Floats 
     rows = replace(rows, lower=rows.lower + error, upper=rows.upper + error)
     reach = np.where(np.isin(np.arange(len(values)), network.power.index), np.inf, _MOST_MOVE)
     lower, upper = np.maximum(program.lower, values - reach), np.minimum(program.upper, values + reach)
-    lp = WarmLp(program, rows, np.where(lower < -1e15, -1e12, lower), np.where(upper > 1e15, 1e12, upper), Watch())
+    lp = WarmLp(
+        program, rows, np.where(lower < -1e15, -1e12, lower), np.where(upper > 1e15, 1e12, upper), Watch.to_finish()
+    )
     cost, nudge = program.cost + program._curvature * values, Nudge(lp)
     lp.set_costs(np.arange(len(values)), cost)
     with suppress(ClearingError):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gateclose.arrays.base import Bools, Floats
+from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.model.build import Model
 from gateclose.model.duals import shadow_prices
 from gateclose.model.lossy_network import LossyNetwork
@@ -24,6 +25,7 @@ from gateclose.solve.ties import break_ties
 
 # An interior point ends this near to the bounds that it has reached.
 _AT_BOUND_MW = 2e-6
+_USUAL_BASE_MVA = 100
 # Up to this size, it costs little to make sure of prices that look unique.
 _FEW_COLUMNS = 3000
 _SLACKS = "unserved", "excess", "reactive_unserved", "reactive_excess"
@@ -46,7 +48,7 @@ class LossyDispatch:
             raise ValueError("a problem with losses can have no integer columns of a rule's own")
         rows = -1
         while rows != program._row_count:
-            rows, self._nlp = program._row_count, Nlp(program, self.network, problem.arrays.case.settings.base_mva)
+            rows, self._nlp = program._row_count, Nlp(program, self.network, _base_mva(problem.arrays))
             self.found: LocalOptimum = minimise(self._nlp, watch, patient)
             if self.found.converged:
                 program._separate(self.found.values)
@@ -72,7 +74,12 @@ class LossyDispatch:
         nudged = nudged_duals(model, self.network, self.found.values)
         program.upper[self._shut] = 0
         # Where the prices are unique after all, the interior point has them more exactly.
-        return duals if nudged is None or abs(self.network.balance.dual(nudged - duals)).max() < 1e-3 else nudged
+        return (
+            duals
+            if nudged is None
+            or abs(self.network.balance.dual(nudged - duals)).max() < 1e-3 * model.problem.arrays.price_scale
+            else nudged
+        )
 
     def _clean_duals(self) -> Floats:
         """An interior point's duals can be any of many, and huge. So only the network's are kept.
@@ -82,9 +89,9 @@ class LossyDispatch:
         program, values, physical = self.model.program, self.found.values, self.network.physical
         rows = SparseRows.join(program._batches)
         on_grid, activity = self.network.on_grid(rows), rows.activity(values)
-        slack = np.minimum(activity - rows.lower, rows.upper - activity) > 1e-3
+        slack = np.minimum(activity - rows.lower, rows.upper - activity) > 1e-3 * self.model.problem.arrays.mw_scale
         duals = np.where(on_grid & ~slack, self.duals, 0)
-        lp = WarmLp(program, rows.only(~on_grid), *self._bounds(values, physical), Watch())
+        lp = WarmLp(program, rows.only(~on_grid), *self._bounds(values, physical), Watch.to_finish())
         priced = np.bincount(rows.column, rows.coefficient * duals[rows.row], len(values))
         lp.set_costs(np.arange(len(values)), program.cost + program._curvature * values - priced)
         return duals + lp.row_duals() if lp.solve() < math.inf else self.duals
@@ -94,17 +101,23 @@ class LossyDispatch:
         program, values, physical = self.model.program, self.found.values, self.network.physical
         for bound in (program.lower, program.upper):
             values = np.where(~physical & (abs(values - bound) < _AT_BOUND_MW), bound, values)
+        values = np.where(physical, values, np.clip(values, program.lower, program.upper))
         rows = SparseRows.join(program._batches)
         # Each row keeps whatever error it was left with, since the grid's state cannot take it up.
         activity = rows.activity(values)
         error = activity - np.clip(activity, rows.lower, rows.upper)
         rows = replace(rows, lower=rows.lower + error, upper=rows.upper + error)
-        lp = WarmLp(program, rows, *self._bounds(values, physical | (program._curvature != 0)), Watch())
+        lp = WarmLp(program, rows, *self._bounds(values, physical | (program._curvature != 0)), Watch.to_finish())
         tidy = break_ties(self.model, lp, np.empty(0, np.intp)) if lp.solve() < math.inf else None
         return values if tidy is None else tidy
 
     def _bounds(self, values: Floats, fixed: Bools) -> tuple[Floats, Floats]:
         return np.where(fixed, values, self.model.program.lower), np.where(fixed, values, self.model.program.upper)
+
+
+def _base_mva(arrays: CaseArrays) -> float:
+    """The solver works in per unit, so the base must suit the size of the units."""
+    return arrays.case.settings.base_mva if arrays.mw_scale == 1 else _USUAL_BASE_MVA * arrays.mw_scale
 
 
 def _fix_modes(model: Model, charging: Bools) -> None:

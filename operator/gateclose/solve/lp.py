@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import highspy
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gateclose._errors import ClearingError
-from gateclose.arrays.base import Bools, Floats, Ints
+from gateclose.arrays.base import Bools, Floats, Ints, scale_of
 from gateclose.model.program import Program, SparseRows
 from gateclose.solve.effort import Watch
 from gateclose.solve.narrow import FIXED, narrow
@@ -38,6 +39,18 @@ def new_highs(**options: bool | int | float | str) -> highspy.Highs:
     return highs
 
 
+def _scale_of_costs(cost: Floats) -> float:
+    return scale_of(abs(cost), usual=64, lowest=2**-10, highest=2**16)
+
+
+def _check_numbers(*, finite: Sequence[ArrayLike] = (), bounds: Sequence[Floats] = ()) -> None:
+    """Given a NaN, HiGHS can spin for ever, deaf to its time limit and to Ctrl-C."""
+    if not all(np.isfinite(values).all() for values in finite) or any(np.isnan(values).any() for values in bounds):
+        raise ClearingError(
+            "a cost, coefficient or limit in the model is not a number; look for extreme MW, prices or reactances"
+        )
+
+
 class WarmLp:
     """HiGHS sees only the columns that were free at the start; every method speaks of the program's columns."""
 
@@ -46,6 +59,8 @@ class WarmLp:
         self.lower, self.upper, self.cost = lower.copy(), upper.copy(), program.cost.copy()
         self.free = upper - lower > FIXED
         self.rows = rows.without_columns(~self.free, lower)
+        self.cost_scale = program._price_scale or _scale_of_costs(self.cost[self.free])
+        """HiGHS sees each cost over this, since its tolerances are fixed. Duals are scaled back."""
         self.objective = -math.inf
         self.values = lower.copy()
         self.work = 0
@@ -69,7 +84,7 @@ class WarmLp:
 
     def load_into(self, highs: highspy.Highs, integer: Bools | None = None) -> None:
         free, rows = self.free, self.rows
-        offset = self.program.offset + float(self.cost[~free] @ self.lower[~free])
+        offset = (self.program.offset + float(self.cost[~free] @ self.lower[~free])) / self.cost_scale
         kinds = np.zeros(free.sum(), np.int32) if integer is None else integer[free].astype(np.int32)
         sizes = (
             len(kinds),
@@ -78,7 +93,8 @@ class WarmLp:
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
         )
-        columns = self.cost[free], self.lower[free], self.upper[free]
+        columns = self.cost[free] / self.cost_scale, self.lower[free], self.upper[free]
+        _check_numbers(finite=(offset, columns[0], rows.coefficient), bounds=(*columns[1:], rows.lower, rows.upper))
         status = highs.passModel(*sizes, offset, *columns, rows.lower, rows.upper, *self._matrix(rows), kinds)
         if status == highspy.HighsStatus.kError:
             raise ClearingError("the solver refuses the model; look for extremely large MW, prices or coefficients")
@@ -94,7 +110,7 @@ class WarmLp:
 
     def solve_as_it_is(self, cutoff: float) -> float:
         """Without lazy rows. This touches nothing outside the LP, so it may run beside another."""
-        self._highs.setOptionValue("objective_bound", cutoff)
+        self._highs.setOptionValue("objective_bound", cutoff / self.cost_scale)
         self.objective = math.inf
         if self._run():
             self.values = self.spread(self._highs.getSolution().col_value)
@@ -118,7 +134,9 @@ class WarmLp:
 
     def duals(self) -> Floats:
         """By row of `self.rows`."""
-        return np.array(self._highs.getSolution().row_dual) if self.free.any() else np.zeros(len(self.rows))
+        if not self.free.any():
+            return np.zeros(len(self.rows))
+        return np.array(self._highs.getSolution().row_dual) * self.cost_scale
 
     def ray(self) -> Floats:
         """By row of `self.rows`: how prices would run off, if there is no solution."""
@@ -142,7 +160,7 @@ class WarmLp:
     def reduced_costs(self) -> Floats:
         costs = np.zeros(len(self.free))
         costs[self.free] = self._highs.getSolution().col_dual
-        return costs
+        return costs * self.cost_scale
 
     def set_option(self, name: str, value: int | float) -> None:
         self._highs.setOptionValue(name, value)
@@ -152,12 +170,19 @@ class WarmLp:
         kept = self.free[columns]
         lower, upper, columns = np.broadcast_to(lower, kept.shape), np.broadcast_to(upper, kept.shape), columns[kept]
         self.lower[columns], self.upper[columns] = lower[kept], upper[kept]
-        self._highs.changeColsBounds(len(columns), self._position[columns], self.lower[columns], self.upper[columns])
+        _check_numbers(bounds=(lower := self.lower[columns], upper := self.upper[columns]))
+        self._highs.changeColsBounds(len(columns), self._position[columns], lower, upper)
 
     def set_costs(self, columns: Ints, cost: ArrayLike) -> None:
+        _check_numbers(finite=[cost])
         self.cost[columns] = cost
         columns = columns[self.free[columns]]
-        self._highs.changeColsCost(len(columns), self._position[columns], self.cost[columns])
+        self._highs.changeColsCost(len(columns), self._position[columns], self.cost[columns] / self.cost_scale)
+
+    def replace_costs(self, cost: Floats | float) -> None:
+        """With those of another objective, which has a scale of its own."""
+        self.cost_scale = _scale_of_costs(np.broadcast_to(cost, self.cost.shape)[self.free])
+        self.set_costs(np.arange(len(self.cost)), cost)
 
     def set_row_bounds(self, chosen: Bools, lower: ArrayLike, upper: ArrayLike) -> None:
         """`chosen` is by row of `self.rows`."""
@@ -165,12 +190,14 @@ class WarmLp:
             self.rows, lower=np.where(chosen, lower, self.rows.lower), upper=np.where(chosen, upper, self.rows.upper)
         )
         index = np.flatnonzero(chosen).astype(np.int32)
+        _check_numbers(bounds=(rows.lower, rows.upper))
         self._highs.changeRowsBounds(len(index), index, rows.lower[index], rows.upper[index])  # type: ignore[attr-defined]
 
     def add_rows(self, rows: SparseRows) -> None:
         if not len(rows):
             return
         rows = rows.without_columns(~self.free, self.lower)
+        _check_numbers(finite=[rows.coefficient], bounds=(rows.lower, rows.upper))
         self._highs.addRows(len(rows), rows.lower, rows.upper, len(rows.row), *self._matrix(rows))
         self.rows = SparseRows.join([self.rows, rows])
 
@@ -178,6 +205,7 @@ class WarmLp:
         """Free of cost, from 0 up, with terms in the rows at those places. Only HiGHS learns of these terms."""
         size, zeros = len(upper), np.zeros(len(upper))
         starts = np.searchsorted(column, np.arange(size)).astype(np.int32)
+        _check_numbers(finite=[coefficient], bounds=[upper])
         self._highs.addCols(size, zeros, zeros, upper, len(place), starts, place.astype(np.int32), coefficient)
         self.lower, self.cost, self.values = (np.append(old, zeros) for old in (self.lower, self.cost, self.values))
         self.upper, self.free = np.append(self.upper, upper), np.append(self.free, zeros == 0)
@@ -236,12 +264,13 @@ class WarmLp:
             status = _Status.kIterationLimit
             while status in (_Status.kIterationLimit, _Status.kTimeLimit):
                 self.watch.check()
-                if (seconds := self.watch.seconds_left) < math.inf:
-                    # HiGHS's clock adds up all of its runs.
-                    self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0))
+                # HiGHS's clock adds up all of its runs.
+                self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self.watch.seconds_left, 0))
                 self._highs.run()
                 status = self._highs.getModelStatus()
                 self.work += _WORK_OF_A_RUN + max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
+            if status == _Status.kMemoryLimit:
+                raise MemoryError
             if status == _Status.kOptimal or status in _NO_SOLUTION:
                 return status == _Status.kOptimal
         raise ClearingError(

@@ -78,7 +78,7 @@ def _match(units: Units, kind: int, count: int, start: Ints, stop: Ints) -> Ints
     pairs = program.add_columns("pair", allowed * np.minimum.outer(stopped, start), cost=cost)
     program.add_rows("every_start", pairs.sum(axis=0), lower=start, upper=start)
     program.add_rows("each_stop_once", pairs.sum(axis=1), upper=stopped)
-    lp = WarmLp.whole(program, Watch())
+    lp = WarmLp.whole(program, Watch.to_finish())
     return pairs.value(lp.values).round().astype(np.intp) if lp.solve() < np.inf else None
 
 

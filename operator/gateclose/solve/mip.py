@@ -11,10 +11,13 @@ import highspy
 
 from gateclose._errors import ClearingError
 from gateclose.arrays.base import Floats
+from gateclose.solve.effort import Watch
 from gateclose.solve.lp import WarmLp, new_highs
 
 _Status = highspy.HighsModelStatus
 _REPORT_EVERY_S = 0.25
+# How long HiGHS has to notice that it should stop, before it is left behind.
+_TO_STOP_S = 10
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ def solve_mip(
     if not (lp.program.integer & lp.free).any():
         bound = lp.solve()
         return MipResult(lp.values if bound < math.inf else None, bound)
+    scale, cutoff = lp.cost_scale, options.get("objective_bound", math.inf)
+    options |= {"objective_bound": cutoff / scale}
     for presolve in ("on", "off"):
         highs = new_highs(
             presolve=presolve,
@@ -52,22 +57,24 @@ def solve_mip(
             solution = highspy.HighsSolution()
             solution.col_value = start[lp.free].tolist()
             highs.setSolution(solution)
-        _run_interruptibly(highs, report)
+        _run_interruptibly(highs, lp.watch, lambda cost, bound: report(cost * scale, bound * scale))
         status, info = highs.getModelStatus(), highs.getInfo()
+        if status == _Status.kMemoryLimit:
+            raise MemoryError
         if status in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
             found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
-            return MipResult(lp.spread(highs.getSolution().col_value) if found else None, info.mip_dual_bound)
-        if status == _Status.kInfeasible and (cutoff := options.get("objective_bound", math.inf)) < math.inf:
+            return MipResult(lp.spread(highs.getSolution().col_value) if found else None, info.mip_dual_bound * scale)
+        if status == _Status.kInfeasible and cutoff < math.inf:
             return MipResult(None, cutoff)
     if status != _Status.kInfeasible:
         raise ClearingError(f"the solver stopped with the status {highs.modelStatusToString(status)!r}")
     return MipResult(None, math.inf)
 
 
-def _run_interruptibly(highs: highspy.Highs, report: Callable[[float, float], None]) -> None:
+def _run_interruptibly(highs: highspy.Highs, watch: Watch, report: Callable[[float, float], None]) -> None:
     """HiGHS works on a thread of its own, so that this one can report progress and take Ctrl-C."""
     cancelled, done = threading.Event(), threading.Event()
-    latest = [math.inf, -math.inf]
+    latest, failures = [math.inf, -math.inf], list[MemoryError]()
 
     def look_in(event: highspy.HighsCallbackEvent) -> None:
         latest[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
@@ -78,6 +85,8 @@ def _run_interruptibly(highs: highspy.Highs, report: Callable[[float, float], No
         try:
             highs.run()
             highspy.Highs.resetGlobalScheduler(True)
+        except MemoryError as error:
+            failures.append(error)
         finally:
             done.set()
 
@@ -86,6 +95,10 @@ def _run_interruptibly(highs: highspy.Highs, report: Callable[[float, float], No
     try:
         while not done.wait(_REPORT_EVERY_S):
             report(*latest)
+            if watch.seconds_left < -_TO_STOP_S:
+                watch.check()
     finally:
         cancelled.set()
-        done.wait()
+        done.wait(_TO_STOP_S)
+    if failures:
+        raise failures[0]

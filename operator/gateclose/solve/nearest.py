@@ -49,7 +49,7 @@ class Nearest:
     @property
     def proves_imbalance(self) -> bool:
         """As far as a local optimum can."""
-        return self._solved.found.converged and bool((self._by_period > _SOME).any())
+        return self._solved.found.converged and bool((self._by_period > _SOME * self._problem.arrays.mw_scale).any())
 
     def _count_only_imbalance(self, model: Model) -> None:
         program = model.program

@@ -18,6 +18,8 @@ from gateclose.solve.narrow import FIXED, narrow
 class Nlp:
     def __init__(self, program: Program, network: LossyNetwork, base_mva: float) -> None:
         self._program, self._network, self._base = program, network, base_mva
+        self.price_scale = program._price_scale or 1.0
+        """The objective is over this, and so are the multipliers."""
         is_power, is_state = np.zeros((2, len(program.cost) + 1), dtype=bool)
         is_power[network.power.index] = is_state[network.angle.index] = is_state[network.voltage.index] = True
         self.rows, self._least, most = _narrowed(program, network)
@@ -48,11 +50,11 @@ class Nlp:
         return self._at(x)[1]
 
     def objective(self, x: Floats) -> float:
-        return (self._program.objective(self.values(x)) - self._program.offset) / self._base
+        return (self._program.objective(self.values(x)) - self._program.offset) / (self._base * self.price_scale)
 
     def gradient(self, x: Floats) -> Floats:
         slope = self._program.cost[self._free] + self._program._curvature[self._free] * x * self._scale
-        return slope * self._scale / self._base
+        return slope * self._scale / (self._base * self.price_scale)
 
     def constraints(self, x: Floats) -> Floats:
         return self.rows.activity(self.values(x)) / self._base
@@ -68,7 +70,7 @@ class Nlp:
         weight = -np.bincount(rows.column, rows.coefficient * multipliers[rows.row], len(program.cost))
         by_branch = np.einsum("kbt,kijbt->ijbt", weight[self._network.power.index], self._at(x)[2].hessian)
         by_variable = by_branch[np.ix_(ARGUMENT, ARGUMENT)] * np.outer(SENSE, SENSE)[..., None, None]
-        curved = objective_weight * (program._curvature[self._free] * self._scale**2)[self._curved]
+        curved = objective_weight / self.price_scale * (program._curvature[self._free] * self._scale**2)[self._curved]
         terms = np.concatenate([by_variable[self._in_triangle], curved])
         return np.bincount(self._hessian_slot, terms, len(self.hessian_places[0])) / self._base
 

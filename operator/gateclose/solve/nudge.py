@@ -20,6 +20,8 @@ class Nudge:
     def __init__(self, lp: WarmLp) -> None:
         self._lp = lp
         self._more, self._less = (lp.program._columns[name].index.ravel() for name in ("excess", "unserved"))
+        shortage = lp.program._columns["shortage"].index
+        self._reward = max(_REWARD * lp.cost_scale, 100 * lp.program.cost[shortage[shortage >= 0]].max(initial=0))
         self._shut()
 
     def apply(self) -> None:
@@ -41,7 +43,7 @@ class Nudge:
         """Fix each of these columns at the nudge where that is possible, and otherwise at 0."""
         lp = self._lp
         lp.set_bounds(columns, 0, NUDGE_MW)
-        lp.set_costs(columns, -_REWARD)
+        lp.set_costs(columns, -self._reward)
         lp.solve()
         reached: Bools = lp.values[columns] > 0.99 * NUDGE_MW
         lp.set_costs(columns, 0)

@@ -66,7 +66,7 @@ def _refined(problem: Problem, schedule: Dispatch | None, gap: float, watch: Wat
         if schedule is not None:
             with suppress(OutOfTimeError):
                 search.tighten(schedule, gap, watch)
-        is_fine = (step_mw * supply.slope.max(axis=2)).max(initial=0) < _FINEST_PRICE_STEP
+        is_fine = (step_mw * supply.slope.max(axis=2)).max(initial=0) < _FINEST_PRICE_STEP * problem.arrays.price_scale
         if is_fine or watch.seconds_left <= 0:
             break
         step_mw = step_mw / 4
@@ -82,7 +82,7 @@ class _HullSearch:
         self._problem, self._kind = problem, representatives(problem)
         count = np.bincount(self._kind, minlength=len(self._kind))
         self._model = model = Model(replace(problem, supply=steps, slack_mw=NUDGE_MW), _count=count)
-        self._lp = lp = WarmLp.whole(model.program, Watch())
+        self._lp = lp = WarmLp.whole(model.program, Watch.to_finish())
         self._nudge, self._master = Nudge(lp), Master(lp)
         self._bound = self._solve()
         self._objective = self._bound + self._understated(lp.values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import math
 from dataclasses import replace
@@ -25,7 +26,7 @@ class Search:
     """Every schedule is costed again in the unmerged model on the true curves before it counts."""
 
     def __init__(self, problem: Problem, effort: Effort, watch: Watch) -> None:
-        self._problem, self._effort, self._watch = problem, effort, watch
+        self._problem, self._effort, self._watch = problem, effort, copy.copy(watch)
         self._tangents = Tangents(problem.supply)
         self._asked: Asked = {}
         self._best: Dispatcher | None = None
@@ -75,15 +76,29 @@ class Search:
             self._tangents.touch(dispatcher.output_mw)
         if relaxed_cost >= self.objective:
             return relaxed_cost
-        if not dispatcher.is_whole:
-            if whole is None:
-                return relaxed_cost
-            dispatcher = Dispatcher(self._problem, on, self._asked, whole)
+        if dispatcher.is_whole:
+            final = self._with_added_integers_fixed(dispatcher, on)
+        elif whole is None:
+            return relaxed_cost
+        else:
+            final = Dispatcher(self._problem, on, self._asked, whole)
+        if final is not dispatcher:
+            dispatcher = final
             if dispatcher.objective >= self.objective:
                 return relaxed_cost
             self._tangents.touch(dispatcher.output_mw)
         self._best, self.objective = dispatcher, dispatcher.objective
+        self._watch.stop_early()
         return relaxed_cost
+
+    def _with_added_integers_fixed(self, relaxed: Dispatcher, on: Bools) -> Dispatcher:
+        """An extension's integer column must not set a price, even where it came out whole by itself."""
+        if not (whole := relaxed.added_integers):
+            return relaxed
+        if (fixed := Dispatcher(self._problem, on, self._asked, whole)).is_whole:
+            return fixed
+        modes = {"charging": (relaxed.finished.dispatch.storage_mw < 0).astype(float)}
+        return Dispatcher(self._problem, on, self._asked, whole | modes)
 
 
 def _searchable(problem: Problem, steps: Curves) -> Problem:

@@ -49,7 +49,7 @@ class Zoom:
     """
 
     def __init__(self, program: Program) -> None:
-        self.curved = curved = np.flatnonzero(program._curvature > 0)
+        self.curved = curved = np.flatnonzero((program._curvature > 0) & (program.upper > program.lower))
         self._lower, self._upper, self._curvature = (
             program.lower[curved],
             program.upper[curved],
@@ -66,7 +66,7 @@ class Zoom:
         if not len(self.curved):
             return lp.solve() < math.inf
         centre = (self._lower + self._upper) / 2
-        finest = np.maximum(_FINEST_MW, 10 ** np.ceil(np.log10(_LEAST_PRICE_STEP / self._curvature)))
+        finest = np.maximum(_FINEST_MW, 10 ** np.ceil(np.log10(_LEAST_PRICE_STEP * lp.cost_scale / self._curvature)))
         scale = 10 ** np.floor(np.log10((self._upper - self._lower).max() / 4))
         for _ in range(_MOST_PASSES):
             step = np.maximum(scale, finest)

@@ -51,29 +51,29 @@ def solve(*problems: Problem, effort: Effort | None = None) -> Solution:
     """
     effort = effort or Effort()
     watch = Watch(effort.time_limit_s)
-    try:
-        for problem in problems[:-1]:
-            with suppress(InfeasibleError, _OnlyWithinTolerancesError):
-                if found := _solve(problem, effort, watch):
-                    return found
-        if found := _solve(problems[-1], effort, watch):
-            return found
-    except OutOfTimeError:
-        limit = f"{effort.time_limit_s:g} s"
-        raise ClearingError(f"no schedule was found within the time limit of {limit}; raise time_limit_s") from None
+    for problem in problems[:-1]:
+        with suppress(InfeasibleError, _OnlyWithinTolerancesError):
+            if found := _solve(problem, effort, watch):
+                return found
+    if found := _solve(problems[-1], effort, watch):
+        return found
     raise diagnose(problems[-1])
 
 
 def _solve(problem: Problem, effort: Effort, watch: Watch) -> Solution | None:
     if problem._has_losses:
+        stopped: list[bool] = []
 
         def lossless(linear: Problem, effort: Effort) -> Finished:
-            if best := _search(linear, effort, watch).best:
-                return best
+            search = _search(linear, effort, watch)
+            stopped.append(search.was_stopped)
+            if search.best:
+                return search.best
             raise diagnose(linear)
 
         best = solve_with_losses(problem, effort, watch, lossless)
-        return _solution(problem, best, objective(best), None, "time_limit" if watch.seconds_left <= 0 else "feasible")
+        was_stopped = any(stopped) or watch.seconds_left <= 0
+        return _solution(problem, best, objective(best), None, "time_limit" if was_stopped else "feasible")
     search = _search(problem, effort, watch)
     bound = min(search.bound, search.objective) if math.isfinite(search.bound) else None
     status: Status = "optimal" if search.is_proven else "time_limit" if search.was_stopped else "feasible"

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gateclose.arrays.base import Floats, Ints
+from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.model.build import Model
 from gateclose.model.linear import Columns
 from gateclose.model.program import SparseRows
@@ -29,23 +29,28 @@ def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats | None:
     avoided += ("transfer_forward", "transfer_backward")
     face = _optimal_face(lp)
     face = face and _prefer(face, {name: 1 for name in avoided if name in columns} | {"demand_block": -1})
-    face = face and share(face, *_ties(_energy_blocks(model), model.program.cost))
+    face = face and share(face, *_ties(_energy_blocks(model), model.program.cost / lp.cost_scale))
     face = face and _prefer(face, {"reserve": 1, "standby": 1})
-    face = face and share(face, *_ties(_reserve_blocks(model), model.program.cost))
+    face = face and share(face, *_ties(_reserve_blocks(model), model.program.cost / lp.cost_scale))
     return face.values if face else None
+
+
+def priced(lp: WarmLp) -> tuple[Bools, Bools]:
+    """The columns, and the rows of `lp.rows`, that an optimum cannot move from where they are."""
+    tied = TIED * lp.cost_scale
+    return abs(lp.reduced_costs()) > tied, abs(lp.row_duals())[lp.rows.origin] > tied
 
 
 def _optimal_face(lp: WarmLp) -> WarmLp | None:
     """An LP whose solutions are all the optima of `lp`."""
-    held = abs(lp.reduced_costs()) > TIED
-    binding = abs(lp.row_duals())[lp.rows.origin] > TIED
+    held, binding = priced(lp)
     activity = lp.rows.activity(lp.values)
     lp.set_row_bounds(binding & (lp.rows.origin >= 0), activity, activity)
     lower, upper = np.where(held, lp.values, lp.lower), np.where(held, lp.values, lp.upper)
     face = lp.narrowed(lower, upper, integer=np.zeros_like(held))
     if face:
         face.values = lp.values
-        face.set_costs(np.arange(len(held)), 0)
+        face.replace_costs(0)
     return face
 
 
@@ -72,7 +77,7 @@ def share(face: WarmLp, column: Ints, width: Floats, tie: Ints) -> WarmLp | None
     added = len(program.cost) - len(face.lower)
     lower, upper = np.append(face.lower, program.lower[-added:]), np.append(face.upper, program.upper[-added:])
     lp = WarmLp(program, SparseRows.join([face.rows, program._batches[-1]]), lower, upper, face.watch)
-    lp.set_costs(np.arange(len(lower)), 0)
+    lp.replace_costs(0)
 
     sharing = np.ones(len(column), dtype=bool)
     while sharing.any():

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gateclose._api import Run
-from gateclose._errors import ClearingError, InputError, PluginError, suggest
+from gateclose._errors import ClearingError, InputError, NoRoomError, PluginError, suggest
 from gateclose.case.case import Case
 from gateclose.market import loading
 from gateclose.market.registry import Registry
@@ -61,8 +61,8 @@ def compare(
     played = dict(zip(designs, _play_all(jobs, workers), strict=True))
     for design, one in played.items():
         if one.error and (design is designs[0] or one.exit_status != ClearingError.exit_status):
-            kind = {kind.exit_status: kind for kind in (InputError, ClearingError, PluginError)}[one.exit_status]
-            raise kind(f"under {design.name}: {one.error}")
+            kinds = {kind.exit_status: kind for kind in (InputError, ClearingError, PluginError, NoRoomError)}
+            raise kinds[one.exit_status](f"under {design.name}: {one.error}")
 
     cleared = {design: one for design, one in played.items() if one.outcome}
     summary = {

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from gateclose._errors import GatecloseError, PluginError
+from gateclose._errors import OUT_OF_MEMORY, GatecloseError, NoRoomError, PluginError
 from gateclose._garbage import collect_seldom
 from gateclose.arrays.base import Floats
 from gateclose.case.draft import CaseData
@@ -147,5 +147,7 @@ def play(job: Job) -> Played:
             raise PluginError("the run's tables are not whole; `gateclose run` writes them for the audit")
     except GatecloseError as error:
         return Played(error=str(error), exit_status=error.exit_status)
+    except MemoryError:
+        return Played(error=OUT_OF_MEMORY, exit_status=NoRoomError.exit_status)
     day, summary = timeline.day, read_json_file(files, "summary.json")
     return Played(files, summary, asdict(outcome), mean_prices(day).tolist() if day._prices else None, end_state(day))

@@ -15,19 +15,25 @@ Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
 
 
 def designs(summary: Mapping[str, Any]) -> Table:
-    keys = [*(figure.key for figure in FIGURES), "transfers", "waste"]
-    rows = [[one["name"], *(one[key] for key in keys), " ".join(one["within_gaps"])] for one in summary["designs"]]
-    return ["design", *keys, "within_gaps"], rows
+    # The columns of the first release keep their places.
+    later = ["rejected_bids", "clipped_bids"]
+    keys = [*(figure.key for figure in FIGURES if figure.key not in later), "transfers", "waste"]
+    keys += ["within_gaps", "may_be_noise", *later]
+    rows = [
+        [one["name"], *(" ".join(one[key]) if isinstance(one[key], list) else one[key] for key in keys)]
+        for one in summary["designs"]
+    ]
+    return ["design", *keys], rows
 
 
 def participants(summary: Mapping[str, Any]) -> Table:
     rows = (
-        [one["name"], party, result, one["gain"][party], int(party in small)]
+        [one["name"], party, result, one["gain"][party], int(party in small), int(party in noisy)]
         for one in summary["designs"]
-        for small in [set(one["parties_within_gaps"])]
+        for small, noisy in [(set(one["parties_within_gaps"]), set(one["parties_may_be_noise"]))]
         for party, result in one["result"].items()
     )
-    return ["design", "party", "result", "gain", "within_gaps"], rows
+    return ["design", "party", "result", "gain", "within_gaps", "may_be_noise"], rows
 
 
 def files(summary: Mapping[str, Any]) -> dict[str, bytes]:

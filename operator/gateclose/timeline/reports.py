@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
@@ -16,7 +17,7 @@ from gateclose.arrays.dispatch import Dispatch
 from gateclose.case.case import Case
 from gateclose.market.day import Day
 from gateclose.market.ledger import total
-from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
+from gateclose.market.outcomes import Amendment, Clearing, Correction, Notice, Outcome, Pricing, Procurement
 from gateclose.timeline.schedule import Schedule
 
 _UNCHANGED_MW = 5e-7
@@ -54,7 +55,7 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
         case Pricing():
             parts.append(f"{price_range(outcome.prices.bus)} per MWh")
         case Procurement():
-            data["changed_dispatch"] = _differ(before.dispatch, outcome.dispatch)
+            data["changed_dispatch"] = differ(before.dispatch, outcome.dispatch)
             counted = before.clearing.substitution if outcome.substitution is None else outcome.substitution
             data["substitution"] = dict(counted)
             paid = outcome.unit_price[after.arrays.awards(outcome.dispatch) > _UNCHANGED_MW]
@@ -64,7 +65,7 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
             )
         case Correction():
             moved = (outcome.dispatch.mw - before.dispatch.mw) * after.arrays.period_hours
-            data["changed_dispatch"] = changed = _differ(before.dispatch, outcome.dispatch)
+            data["changed_dispatch"] = changed = differ(before.dispatch, outcome.dispatch)
             up, down = np.maximum(moved, 0).sum(), np.maximum(-moved, 0).sum()
             parts.append(f"{up:,.1f} MWh up and {down:,.1f} MWh down" if changed else "no change")
         case Amendment():
@@ -77,12 +78,20 @@ def stage_result(before: Day, after: Day, outcome: Outcome) -> tuple[str, dict[s
     return ", ".join(parts) or "nothing to pay", data
 
 
+def replaced_clearing(before: Day, event: str) -> Iterator[Notice]:
+    finished = [one.data for one in before.events if one.kind == "stage_finished" and "status" in one.data]
+    earlier = finished[-1]["event"]
+    message = f"{event} clears the market again and replaces {earlier}, whose schedule and prices are not settled"
+    advice = "To hand a clearing's statuses on, make it a [commitment] event"
+    yield Notice(f"{message}. {advice}", "warning", {"replaces": earlier, "objective": before.clearing.objective})
+
+
 def price_range(prices: Floats) -> str:
     low, high = prices.min().round(2) + 0, prices.max().round(2) + 0
     return f"{low:,.2f}" if low == high else f"{low:,.2f} to {high:,.2f}"
 
 
-def _differ(one: Dispatch, other: Dispatch) -> bool:
+def differ(one: Dispatch, other: Dispatch) -> bool:
     arrays = (field.name for field in fields(Dispatch) if field.name not in ("ac", "line_loss_mw", "_transfer_mw"))
     moved = any((abs(getattr(one, name) * 1.0 - getattr(other, name)) > _UNCHANGED_MW).any() for name in arrays)
     return moved or one.ac is not other.ac

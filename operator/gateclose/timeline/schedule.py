@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
@@ -47,6 +47,12 @@ class Step(Chosen):
     name: str
     stage: str
     at: str
+
+    @property
+    def time_limit_s(self) -> float | None:
+        """Any mechanism's key of that name bounds all the solves of its event."""
+        seconds = getattr(self.options, "time_limit_s", None)
+        return seconds if isinstance(seconds, int | float) and seconds > 0 else None
 
     @property
     def commits(self) -> bool:
@@ -128,7 +134,8 @@ class _Resolver:
             if name not in rules:
                 self._report("bidding.rules", f"there is no bid rule {name!r}; {suggest(name, rules)}")
         known = {key for rule in rules.values() for key in rule.options.model_fields}
-        self._refuse_unknown("bidding", keys, {*known, *WINDOW, "rules", "strategies"})
+        given = {*keys, *self._layers.removed.get("bidding", ())}
+        self._refuse_unknown("bidding", given, {*known, *WINDOW, "rules", "strategies"})
         chosen = []
         for rule in rules.values():
             own = {key: value for key, value in keys.items() if key in rule.options.model_fields}
@@ -174,6 +181,7 @@ class _Resolver:
         if (name, stage) == ("commitment", "commitment"):
             keys |= handed_on
         unknown = keys.keys() - leftovers - (handed_on.keys() if name == "clearing" else set())
+        unknown |= self._layers.removed[name] - (self._commitment_keys() if name == "clearing" else set())
         self._refuse_unknown(name, unknown, {*fields, "at", "rule", "stage", "enabled"})
         options = self._options(name, installed, {key: value for key, value in keys.items() if key in fields})
         return None if options is None else Step(installed, options, name, stage, at)
@@ -181,11 +189,15 @@ class _Resolver:
     def _for_commitment(self) -> dict[str, Any]:
         """A key of [clearing] serves [commitment] too, if its rule has the key and the table leaves it unset."""
         tables = self._layers.tables
-        own, clearing = tables.get("commitment", {}), tables.get("clearing", {})
+        unset = self._commitment_keys() - tables.get("commitment", {}).keys()
+        return {key: value for key, value in tables.get("clearing", {}).items() if key in unset}
+
+    def _commitment_keys(self) -> set[str]:
+        own = self._layers.tables.get("commitment", {})
         rule = self._installed["clearing"].get(str(own.get("rule")))
         if rule is None or own.get("stage", "commitment") != "commitment" or own.get("enabled") is False:
-            return {}
-        return {key: value for key, value in clearing.items() if key in rule.options.model_fields and key not in own}
+            return set()
+        return set(rule.options.model_fields)
 
     def _mechanism(self, name: str, stage: str, keys: dict[str, Any]) -> Installed | None:
         if not self._has_rules(stage, keys):
@@ -204,6 +216,10 @@ class _Resolver:
         return stage in USUAL_TIMES and ("rule" in keys or stage not in self._installed["stage"])
 
     def _options(self, table: str, installed: Installed, keys: Mapping[str, Any]) -> Options | None:
+        fields = installed.options.model_fields
+        # A key that was removed goes back to its default, unless it can be left with no value at all.
+        emptied = (key for key in self._layers.removed.get(table, ()) if key in fields)
+        keys = {**keys, **{key: None for key in emptied if type(None) in get_args(fields[key].annotation)}}
         with blame(installed):
             try:
                 return installed.options.model_validate(keys, context={"substitution": self._installed["substitution"]})

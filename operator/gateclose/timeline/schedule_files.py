@@ -26,6 +26,8 @@ class Layers:
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     leftovers: dict[str, set[str]] = field(default_factory=dict)
     """By table: the keys that were set for a rule since replaced. They lapse if the new rule has no such key."""
+    removed: dict[str, set[str]] = field(default_factory=dict)
+    """By table: the keys that a layer took away, by giving None."""
 
     def lay(self, layer: Mapping[str, Any], source: str) -> None:
         for name, given in layer.items():
@@ -42,6 +44,9 @@ class Layers:
                     leftovers.update(table)
                 leftovers.difference_update(given)
                 _merge(table, given)
+                self.removed[name] = self.removed.get(name, set()) - {*given} | _without_none(table)
+            elif given is None and name in self.tables:
+                del self.tables[name]
             else:
                 known = "the only keys outside a table are description, extends and format"
                 raise InputError(f"{name!r} should be a table such as [clearing], or a key within one; {known}", source)
@@ -71,10 +76,12 @@ def read_layers(
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is TOML or else plain text."""
+    """`KEY=VALUE`, where the value is TOML or else plain text. With no value, the key is to be removed."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"{text!r} should be KEY=VALUE, such as clearing.gap=0.01", "--set")
+    if not value.strip():
+        return key.strip(), None
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
@@ -110,3 +117,13 @@ def _merge(table: dict[str, Any], given: Mapping[str, Any]) -> None:
             _merge(table[key], value)
         else:
             table[key] = value
+
+
+def _without_none(table: dict[str, Any]) -> set[str]:
+    """Take the keys whose value is None out of the table and of those within it, and give the table's own."""
+    for inner in (value for value in table.values() if isinstance(value, dict)):
+        _without_none(inner)
+    gone = {key for key, value in table.items() if value is None}
+    for key in gone:
+        del table[key]
+    return gone

@@ -12,11 +12,13 @@ from enum import IntEnum
 from functools import partial
 from typing import Any, get_args
 
-from gateclose._errors import ClearingError, PluginError
+from gateclose._errors import ClearingError, InputError, InputProblem, PluginError
 from gateclose._log import log
 from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.case.bids import Submission, submissions
 from gateclose.case.case import Case, Unreadable
+from gateclose.case.doubts import doubts
+from gateclose.case.true_costs import keeping_true_costs
 from gateclose.market.checks import check_outcome
 from gateclose.market.day import Adjustment, Day, Event
 from gateclose.market.ledger import Entry
@@ -24,11 +26,13 @@ from gateclose.market.mechanisms import Limit
 from gateclose.market.outcomes import Amendment, Clearing, Correction, Outcome, Pricing, Procurement
 from gateclose.market.read_only import read_only
 from gateclose.market.registry import Registry, blame
+from gateclose.solve.effort import event_time_limit
 from gateclose.timeline import reports
 from gateclose.timeline.breaches import breaches, kept_losses, limits_that_gave_way
 from gateclose.timeline.journal import Journal
-from gateclose.timeline.schedule import USUAL_TIMES, Bidder, Schedule, Step
+from gateclose.timeline.schedule import USUAL_TIMES, Bidder, Chosen, Schedule, Step
 from gateclose.timeline.strategies import strategic_bids, truthful_bids
+from gateclose.timeline.turn import check_turn
 from gateclose.timeline.window import BidWindow
 
 
@@ -56,6 +60,7 @@ class Timeline:
         self._queue: list[tuple[dt.timedelta, _Turn, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._now = self._window.opens
+        self._played: list[Step] = []
         self._verdicts = {"accepted": 0, "rejected": 0}
 
     def play(self) -> None:
@@ -75,6 +80,8 @@ class Timeline:
         self.record("day_opened", *reports.opening(self.case, self.schedule))
         for note in self.case.notes:
             self.record("input_note", note)
+        for doubt in doubts(self.case):
+            self.record("input_warning", doubt)
         while self._queue:
             self._now, _, _, happen = heapq.heappop(self._queue)
             happen()
@@ -121,8 +128,27 @@ class Timeline:
     def _close_gate(self) -> None:
         if (standing := self._window.standing()) is not self.case:
             self.day = replace(self.day, arrays=CaseArrays(standing))
+        for rule in self.schedule.bid_rules:
+            self._amend_by(rule)
         counts = ", ".join(f"{count} {verdict}" for verdict, count in self._verdicts.items())
         self.record("gate_closed", f"the gate closes; bids: {counts}", dict(self._verdicts))
+
+    def _amend_by(self, rule: Chosen) -> None:
+        """The journal keeps the tables as they stood, so that the audit can hold them to the window."""
+        before, amend = self.day.case, rule.installed.mechanism.amend
+        with blame(rule.installed):
+            if amend is None or (outcome := amend(self.day, rule.options)) is None:
+                return
+            check_outcome(outcome, Amendment, self.day)
+            if outcome.transactions:
+                raise PluginError("a bid rule may book nothing")
+            self.day = _amended(self.day, outcome)
+        if changed := self.day.case._tables_unlike(before):
+            stood = before.to_dict()
+            data = {"rule": rule.installed.name, "before": {table: stood.get(table, []) for table in changed}}
+            self.record("bids_amended", f"the bid rule {rule.installed.name} amends the bids that stand", data)
+        for notice in outcome.notices:
+            self.record(notice.kind, notice.message, notice.data)
 
     def _run_stage(self, step: Step) -> None:
         installed, mechanism = step.installed, step.installed.mechanism
@@ -132,17 +158,24 @@ class Timeline:
         before = self.day
         try:
             with blame(f"{installed}, in the event {step.name} at {step.at},"):
-                outcome = mechanism.apply(before, step.options)
+                with event_time_limit(step.time_limit_s):
+                    outcome = mechanism.apply(before, step.options)
                 check_outcome(outcome, mechanism.returns, before)
                 enforces = mechanism.enforces(step.options) if callable(mechanism.enforces) else mechanism.enforces
                 if unknown := {*enforces, *mechanism.keeps} - set(get_args(Limit)):
                     raise PluginError(f"it enforces {sorted(unknown)}, and the limits are {', '.join(get_args(Limit))}")
                 if isinstance(outcome, Amendment) and self._now < self._window.closes:
                     raise PluginError("the case cannot be amended before the gate closes; list 'bids' in its `needs`")
+                check_turn(outcome, before, self._played)
                 self.day = _after(before, step, outcome)
         except ClearingError as error:
+            if not (self.case.offers or self.case.costs):
+                cause = "the table has no rows, so this is a network that lacks offers; add them"
+                raise InputError([InputProblem(cause, "offers")], self.case.settings.name) from error
             raise ClearingError(f"{step.name}: {error}") from error
         message, data = reports.stage_result(before, self.day, outcome)
+        if isinstance(outcome, Pricing) and step.stage != "pricing":
+            data["priced"] = True
         enforces = {*enforces, *before.enforced.intersection(mechanism.keeps)}
         self.day = replace(
             self.day, enforced=frozenset(enforces).union(() if data["changed_dispatch"] else before.enforced)
@@ -152,8 +185,11 @@ class Timeline:
         if isinstance(outcome, Procurement):
             moved = bool((outcome.dispatch.mw != before.dispatch.mw).any())
         found = [*kept_losses(before, outcome), *breaches(self.day)] if moved else []
-        if moved and before._clearing is None:
-            found += limits_that_gave_way(self.day)
+        if isinstance(outcome, Clearing) and not step.commits:
+            found += (
+                reports.replaced_clearing(before, step.name) if before._clearing else limits_that_gave_way(self.day)
+            )
+        self._played.append(step)
         for notice in (*outcome.notices, *found):
             self.record(notice.kind, notice.message, {"event": step.name, **notice.data})
 
@@ -176,5 +212,9 @@ def _after(day: Day, step: Step, outcome: Outcome) -> Day:
             day = replace(day, _procurement=outcome) if isinstance(outcome, Procurement) else day
             return replace(day, adjustments=(*day.adjustments, Adjustment(step.name, day.dispatch, outcome.dispatch)))
         case Amendment():
-            return replace(day, arrays=CaseArrays(outcome.case))
+            return _amended(day, outcome)
     return day
+
+
+def _amended(day: Day, amendment: Amendment) -> Day:
+    return replace(day, arrays=CaseArrays(keeping_true_costs(day.case, amendment.case)))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import defaultdict
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +14,14 @@ from gateclose.plugin import PublishedDay, by_period
 
 Terms = list[tuple[int, float]]
 _PIECES = 400
+_MOST_S, _MOST_S_FOR_A_UNIT = 600, 20
+_OUT_OF_TIME = 1
 
 
 class SelfSchedules:
     def __init__(self, day: PublishedDay) -> None:
         self.day, case = day, day.case
+        self.deadline = time.monotonic() + _MOST_S
         self.price = day.series("prices", "price", "bus")
         self.blocks = by_period(case.offers, lambda row: row.unit, case.periods)
         self.reserve_offers = by_period(case.reserve_offers, lambda row: (row.unit, row.product), case.periods)
@@ -25,8 +30,8 @@ class SelfSchedules:
             for row in (*day.rows("reserves"), *day.rows("unawarded"))
         }
 
-    def best_profit(self, name: str) -> tuple[float, float]:
-        """With the most by which it may be out."""
+    def best_profit(self, name: str) -> tuple[float, float] | None:
+        """With the most by which it may be out. None if it is not found in time."""
         return _Alone(self, name).solve()
 
 
@@ -40,7 +45,7 @@ class _Alone:
         output = [self._add_output(t) for t in range(case.periods)]
         self._add_ramps(output, [mw + self._add_reserves(t, mw) for t, mw in enumerate(output)])
 
-    def solve(self) -> tuple[float, float]:
+    def solve(self) -> tuple[float, float] | None:
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import coo_array
 
@@ -48,12 +53,18 @@ class _Alone:
         row, column, value = np.array([(i, *term) for i, (terms, _) in enumerate(self._rows) for term in terms]).T
         matrix = coo_array((value, (row.astype(int), column.astype(int))), (len(self._rows), len(cost))).tocsr()
         rows, bounds = LinearConstraint(matrix, ub=[limit for _, limit in self._rows]), Bounds(lower, upper)
-        found = milp(cost, integrality=integer.astype(int), bounds=bounds, constraints=rows, options={"mip_rel_gap": 0})
+        seconds = self._market.deadline - time.monotonic()
+        if seconds <= 0 or not (np.isfinite(cost).all() and np.isfinite(value).all()):
+            return None
+        options: Any = {"mip_rel_gap": 0, "time_limit": min(seconds, _MOST_S_FOR_A_UNIT)}
+        found = milp(cost, integrality=integer.astype(int), bounds=bounds, constraints=rows, options=options)
+        if found.status == _OUT_OF_TIME:
+            return None
         if found.x is not None:
             # A status within the solver's tolerance of 0 can earn cents, so dispatch again with whole ones.
             bounds = Bounds(*(np.where(integer, found.x.round(), bound) for bound in (lower, upper)))
-            whole = milp(cost, bounds=bounds, constraints=rows)
-            found = found if whole.fun is None else whole
+            whole = milp(cost, bounds=bounds, constraints=rows, options=options)
+            found = whole if whole.success else found
         return -math.inf if found.fun is None else -found.fun, self._doubt + 1e-3
 
     def _column(self, upper: float, cost: float = 0, lower: float = 0, integer: bool = False) -> int:

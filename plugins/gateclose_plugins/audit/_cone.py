@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from gateclose.plugin import Bools, Floats, Ints
 
 _UNPRICED = float("nan")
+_MOST_S = 300.0
 
 
 class Place(NamedTuple):
@@ -146,6 +147,9 @@ class Cone:
         column, row = np.divmod(pair, max(len(rows), 1))
         value, used = np.bincount(place, np.concatenate([value, -value]), len(pair)), is_open[column]
         upper = (np.zeros(len(rows)) if target is None else target)[rows]
+        # Given a NaN, HiGHS may never return.
+        if np.isnan(upper).any() or not np.isfinite(value).all():
+            return None
         lp = highspy.HighsLp()
         lp.num_col_, lp.num_row_ = int(is_open.sum()), len(upper)
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost[is_open], np.zeros(lp.num_col_), np.full(lp.num_col_, most)
@@ -156,6 +160,7 @@ class Cone:
             solver = highspy.Highs()  # type: ignore[no-untyped-call]
             solver.setOptionValue("output_flag", False)
             solver.setOptionValue("presolve", presolve)
+            solver.setOptionValue("time_limit", _MOST_S)
             solver.passModel(lp)
             solver.run()
             if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:

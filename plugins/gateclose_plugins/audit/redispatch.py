@@ -40,10 +40,17 @@ class _Redispatch:
     def findings(self) -> Iterator[Finding]:
         day, stage, hours = self._day, self._stage, self._day.case.period_hours
         check, may_shed = f"redispatch.{stage.rule}", "shortage_price" in day.stages("clearing")[-1].options
+        stores, bus_price = {s.storage: s.bus for s in day.case.storage}, day.series("prices", "price", "bus")
+        told = {event["data"].get("storage") for event in day.events if event["kind"] == "storage_moved"}
         dues = list(self._moves.dues(lambda name, t, change: self._bid((name, ""), t, change)[0]))
         for row in (row for row in day.rows("adjustments") if row["event"] == stage.event):
             record = f"adjustments.csv, {row['unit'] or row['demand']}, period {row['period']}"
-            if row["unit"]:
+            if row["unit"] in stores:
+                # A store makes no offer, so the journal must own to its move. Its limits are checked apart.
+                price, most = bus_price[stores[row["unit"]]][row["period"] - 1], math.inf if row["unit"] in told else 0
+                slack = 2e-6 * (abs(price) + abs(row["mw"])) * (1 + hours)
+                dues.append(Due("storage", row["unit"], row["period"], row["mw"] * hours * price, slack))
+            elif row["unit"]:
                 most = self._most_for_unit(row)
             else:
                 price, most = self._demand_offer(row["demand"], row["period"] - 1, -row["mw"])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from gateclose.plugin import AuditCheck, Due, Finding, PublishedDay, hookimpl
+from gateclose.plugin import AuditCheck, Due, Finding, PlayedStage, PublishedDay, hookimpl
 from gateclose_plugins.audit._best_profit import SelfSchedules
 from gateclose_plugins.audit._cents import Booked, rounded
 
@@ -31,7 +32,11 @@ def _startup(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
     for name, offer in day.units.items():
         paid = sum(row["amount"] for row in earnings[name] if row["detail"] == "commitment")
         due = rounded(Due("unit", name, None, sum(offer.commitment_costs([bool(now) for now in on[name]]))))
-        yield due._replace(amount=due.amount - float(paid))
+        unpaid = due.amount - float(paid)
+        earlier = [row for row in earnings[name] if row["charge"] == "uplift" and row["rule"] in _RULES]
+        # The first release paid these costs again.
+        covered = 0.0 if day.is_from_first_release else float(sum(row["amount"] for row in earlier))
+        yield due._replace(amount=unpaid - min(max(covered, min(unpaid, 0)), max(unpaid, 0)))
 
 
 def _lost_opportunity(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
@@ -39,8 +44,21 @@ def _lost_opportunity(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
     alone = SelfSchedules(day)
     for name, (cost, slack) in day.offered_costs.items():
         made = sum(row["amount"] if row["price"] is None else row["quantity"] * row["price"] for row in earnings[name])
-        best, doubt = alone.best_profit(name)
+        if (found := alone.best_profit(name)) is None:
+            yield Due("unit", name, None, 0, math.inf)
+            continue
+        best, doubt = found
         yield rounded(Due("unit", name, None, max(best - float(made) + cost, 0), slack + doubt))
+
+
+_RULES = {"make_whole": _make_whole, "startup": _startup, "lost_opportunity": _lost_opportunity}
+
+
+def _paid_twice(day: PublishedDay, stage: PlayedStage, earnings: Earnings) -> Iterator[Finding]:
+    for row in day.postings(stage, "uplift") if stage.rule == "startup" and day.is_from_first_release else ():
+        if row["role"] == "unit" and any(earlier["rule"] in _RULES for earlier in earnings[row["resource"]]):
+            record, message = f"ledger.csv, entry {row['entry']}", f"a start of {row['resource']} is paid twice"
+            yield day.under_later_rule(Finding("uplift.startup", record, message, mechanism=str(stage)))
 
 
 def _check(rule: str, dues: Callable[[PublishedDay, Earnings], Iterator[Due]], day: PublishedDay) -> Iterator[Finding]:
@@ -50,12 +68,20 @@ def _check(rule: str, dues: Callable[[PublishedDay, Earnings], Iterator[Due]], d
             if row["role"] == "unit" and (row["charge"], row["detail"]) != ("losses", "share"):
                 earnings[row["resource"]].append(row)
         booked = Booked(day, f"uplift.{rule}", stage, "uplift")
-        yield from booked.findings(plain=dues(day, earnings), pots=booked.charged_to_demand())
+        yield from _paid_twice(day, stage, earnings)
+        owed = list(dues(day, earnings))
+        yield from booked.findings(plain=owed, pots=booked.charged_to_demand())
+        for due in (due for due in owed if due.slack == math.inf):
+            record, message = (
+                f"ledger.csv, unit {due.resource}",
+                "its best schedule was not found within the time limit",
+            )
+            yield Finding(f"uplift.{rule}", record, message, mechanism=str(stage), severity="unverified")
 
 
 @hookimpl
 def gateclose_audit_checks() -> Iterator[AuditCheck]:
-    for rule, dues in {"make_whole": _make_whole, "startup": _startup, "lost_opportunity": _lost_opportunity}.items():
+    for rule, dues in _RULES.items():
         check = partial(_check, rule, dues)
         check.__doc__ = dues.__doc__
         yield AuditCheck(f"uplift.{rule}", check, verifies=[("uplift", rule, "uplift")])

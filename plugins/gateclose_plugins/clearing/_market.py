@@ -9,11 +9,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from gateclose import ClearingError, InputError
+from gateclose import InputError
 from gateclose.plugin import Day, Dispatch, Notice, Options, SubstitutionName
-from gateclose.toolkit import Effort, InfeasibleError, Problem, Solution, solve
+from gateclose.toolkit import Effort, InfeasibleError, OutOfTimeError, Problem, Solution, solve
 from gateclose_plugins._notices import in_periods, periods_of
-from gateclose_plugins.clearing._budget import Budget
 
 Price = Annotated[float, Field(ge=0, le=1e9)]
 _SHORT_MW = 1e-4
@@ -27,7 +26,7 @@ class MarketOptions(Options):
     gap: float = Field(0.001, ge=0, lt=1)
     """Stop the search for a commitment once it is proven to be within this part of the optimum."""
     time_limit_s: float | None = Field(None, gt=0)
-    """Stop the search after this long, with the best schedule so far."""
+    """End the event within this long, with the best schedule so far."""
     shortage_price: Price | None = None
     """Per MWh of fixed demand left unserved. Without it, all must be served."""
     reserve_shortage_price: dict[str, Price] = Field(default_factory=dict)
@@ -64,7 +63,7 @@ def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
     """With the plan's units alone; or else with more; or else with any units, and storage free of the plan.
 
     Each is tried only if the one before has no schedule, or goes shorter than the plan did. More units are also
-    tried where priced demand is cut. Each try has the time limit to itself.
+    tried where priced demand is cut.
     """
     attempts = [problem.committed(plan.on)]
     if can_start := (problem.may_be_on & ~plan.on).any():
@@ -73,15 +72,14 @@ def on_commitment(problem: Problem, plan: Dispatch, effort: Effort) -> Solution:
         attempts.append(replace(problem, storage_mw=None))
     best: Solution | None = None
     for attempt in attempts:
-        budget = Budget(effort)
         try:
             found = solve(attempt, effort=effort)
         except InfeasibleError:
             if best is None and attempt is attempts[-1]:
                 raise
             continue
-        except ClearingError:
-            if best is None or budget.seconds_left > 0:
+        except OutOfTimeError:
+            if best is None:
                 raise
             return replace(best, status="time_limit")
         if best is None or found.objective < best.objective - max(effort.gap, 1e-7) * abs(best.objective):

@@ -21,6 +21,7 @@ from gateclose_plugins.clearing._market import (
 )
 from gateclose_plugins.clearing._payment.obstacles import costless, obstacles
 from gateclose_plugins.clearing._payment.uniform import least_payment_among_equals
+from gateclose_plugins.clearing._twins import with_twins_in_order
 from gateclose_plugins.clearing._uniform_batch import uniform_batch
 
 
@@ -53,6 +54,10 @@ class BidCostOptions(MarketOptions):
 
 def clear(day: Day, options: BidCostOptions) -> Clearing:
     """Commit and dispatch at least bid cost, which is the greatest declared welfare when demand is priced."""
+    return with_twins_in_order(day, least_bid_cost(day, options))
+
+
+def least_bid_cost(day: Day, options: BidCostOptions) -> Clearing:
     arrays, energy_only = day.arrays, "reserves" in day.stages
     if options.losses == "marginal":
         refuse_corrections(day, 'a clearing with losses = "marginal"')

@@ -13,15 +13,16 @@ from pydantic import Field, model_validator
 from gateclose import ClearingError
 from gateclose.plugin import Batch, Clearing, ClearingRule, Day, Notice, Prices, Profiles, hookimpl
 from gateclose.toolkit import Effort, Problem, solve
+from gateclose_plugins._budget import Budget, is_within
 from gateclose_plugins._notices import clearing_notices
 from gateclose_plugins.clearing import bid_cost
-from gateclose_plugins.clearing._budget import Budget, is_within
 from gateclose_plugins.clearing._payment.hour import Grid, Hour
 from gateclose_plugins.clearing._payment.nodal import NodalSearch
 from gateclose_plugins.clearing._payment.obstacles import obstacles
 from gateclose_plugins.clearing._payment.prices import day_prices, offer_range
 from gateclose_plugins.clearing._payment.trials import Trials
 from gateclose_plugins.clearing._payment.uniform import UniformSearch
+from gateclose_plugins.clearing._twins import with_twins_in_order
 from gateclose_plugins.clearing._uniform_batch import uniform_batch
 from gateclose_plugins.pricing.highest_offer import highest_prices
 
@@ -49,7 +50,7 @@ def clear(day: Day, options: PaymentOptions) -> Clearing:
     """
     budget = Budget(Effort(gap=options.gap, time_limit_s=options.time_limit_s, threads=options.threads))
     asked = offer_range(day.arrays, options.price_floor, options.price_cap)
-    first = bid_cost.clear(day, options)
+    first = bid_cost.least_bid_cost(day, options)
     assert first.problem is not None
     as_bid = first.problem if day.commitment else Problem.as_bid(day.arrays)
     problem = replace(first.problem, must_be_on=as_bid.must_be_on, may_be_on=as_bid.may_be_on)
@@ -75,11 +76,11 @@ def clear(day: Day, options: PaymentOptions) -> Clearing:
         found = replace(best.clearing, objective=best.payment + best.penalty, bound=None, status="feasible")
     else:
         found = _exactly(problem, first, rule, box, budget)
-    if found.status != "optimal" and budget.seconds_left <= 0:
+    if found.status != "optimal" and (budget.seconds_left <= 0 or first.status == "time_limit"):
         found = replace(found, status="time_limit")
     usual = trials.assess(first).payment
     notices.append(Notice(f"at least bid cost, consumers would pay {usual:,.2f}", data={"payment": round(usual, 2)}))
-    return replace(found, problem=problem, notices=[*found.notices, *notices])
+    return with_twins_in_order(day, replace(found, problem=problem, notices=[*found.notices, *notices]))
 
 
 def _exactly(problem: Problem, first: Clearing, rule: str, box: Box, budget: Budget) -> Clearing:

@@ -19,6 +19,8 @@ Levy = Callable[[int, Decimal], list[Posting]]
 """Shares an amount in a period, given by its index."""
 
 _SETTLED_MW = 1e-6
+# Of all the output, in a very large system.
+_ROUNDING = 1e-11
 _MOST_ROUNDS = 60
 # One bus cannot make up all of a large grid's losses, so most are bought before the first power flow. Guessing low
 # starts no unit without need.
@@ -65,7 +67,7 @@ def _supply_losses(day: Day, options: CorrectionOptions) -> Dispatch:
             bought_mw = no_losses
         ac, missing_mw = ac_power_flow(arrays, moved)
         moved, bought_mw = replace(moved, ac=ac), bought_mw + missing_mw
-        if abs(missing_mw).max() < _SETTLED_MW:
+        if abs(missing_mw).max() < max(_SETTLED_MW, _ROUNDING * abs(base.mw).sum(axis=0).max()):
             return moved
     period = int(abs(missing_mw).max(axis=0).argmax()) + 1
     raise ClearingError(f"in period {period} the losses do not settle: supplying them adds as much again")

@@ -22,7 +22,7 @@ from gateclose.plugin import (
     total,
 )
 from gateclose.toolkit import Problem, Solution
-from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, moving_problem
+from gateclose_plugins._corrections import Bill, CorrectionOptions, changes_of_status, moving_problem, open_gap
 from gateclose_plugins._notices import SOME_MW, in_periods, periods_of, security_notices
 
 
@@ -106,10 +106,33 @@ def redispatch_problem(
     )
 
 
+def with_storage(day: Day, problem: Problem) -> list[Problem]:
+    """The problem with leave to move stores, as little as will do. They are settled at the auction's prices."""
+    priced_in = sum(event.kind == "stage_finished" and event.data["stage"] == "pricing" for event in day.events)
+    if not day.arrays.storage.names or not 0 < priced_in == day.stages.count("pricing"):
+        return []
+    return [replace(problem, storage_move_cost=10 * dearest_move(problem))]
+
+
+def dearest_move(problem: Problem) -> float:
+    """More than any MW of a unit's move weighs."""
+    supply = problem.supply
+    return 100 + float(abs(supply.price + supply.slope * supply.width_mw).max())
+
+
 def correction(day: Day, solution: Solution) -> Correction:
     """Each move is paid at its own price, or along the energy offer, and demand pays the net."""
     moved = solution.dispatch
     notices = [*security_notices(solution), *changes_of_status(day, moved, "relieve the congestion")]
+    notices += open_gap(solution)
+    for name, flags in zip(
+        day.arrays.storage.names, abs(moved.storage_mw - day.dispatch.storage_mw) > SOME_MW, strict=True
+    ):
+        if periods := periods_of(flags):
+            message = f"units cannot relieve the congestion, so storage {name} moves {in_periods(periods)}"
+            notices.append(
+                Notice(f"{message}, at the auction's prices", "storage_moved", {"storage": name, "periods": periods})
+            )
     taken_back = (day.dispatch.served_mw - moved.served_mw - moved.shortage_mw + day.dispatch.shortage_mw) > SOME_MW
     for name, flags in zip(day.arrays.demands.names, taken_back & np.isnan(demand_moves(day).up_price), strict=True):
         if periods := periods_of(flags):
@@ -129,8 +152,12 @@ def _transactions(day: Day, solution: Solution) -> Iterator[Transaction]:
     as_bid = buy_backs(day).cost(given_up_mw) / np.maximum(given_up_mw, 1e-9)
     demand_price = np.where(given_up_mwh > 0, demands.up_price, demands.down_price)
     demand_price = np.where(np.isnan(demand_price), as_bid, demand_price)
+    stored_mwh = (moved.storage_mw.round(6) - base.storage_mw.round(6)) * day.arrays.period_hours
     for t in range(day.arrays.periods):
         paid = bill.postings(t, unit_price[:, t], "adjustment bid")
+        if stored_mwh[:, t].any():
+            price = day.prices.bus[day.arrays.storage.bus, t]
+            paid += priced(day.accounts("storage"), "redispatch", stored_mwh[:, t], price, "auction price")
         paid += priced(day.accounts("demand"), "redispatch", given_up_mwh[:, t], demand_price[:, t], "adjustment bid")
         charged = day.share_among_demand(-total(paid), "redispatch", t + 1, dispatch=moved)
         yield Transaction.against_surplus(t + 1, "redispatch", paid + charged)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gateclose.plugin import Correction, Curves, Day, Floats, RedispatchRule, hookimpl
-from gateclose.toolkit import InfeasibleError, Linear, Model, Problem, Solution, solve
+from gateclose.toolkit import InfeasibleError, Linear, Model, OutOfTimeError, Problem, Solution, solve
 from gateclose_plugins._corrections import effort, shedding
 from gateclose_plugins._notices import SOME_MW
 from gateclose_plugins.redispatch._offers import (
@@ -17,10 +17,12 @@ from gateclose_plugins.redispatch._offers import (
     RedispatchOptions,
     buy_backs,
     correction,
+    dearest_move,
     demand_moves,
     enforced,
     redispatch_problem,
     unit_moves,
+    with_storage,
 )
 
 # Each MW moved costs this much more, so that equal offers do not trade places.
@@ -32,6 +34,7 @@ def redispatch(day: Day, options: RedispatchOptions) -> Correction:
     problem = _problem(day, options)
     stopping = _with_stops(day, problem)
     looser = [stopping, *_with_buy_backs(day, stopping)]
+    looser += with_storage(day, looser[-1])
     solution = solve(problem, *looser, *shedding(day, looser[-1]), effort=effort(day, options))
     if (solution.dispatch.on & ~day.dispatch.on).any() and solution.problem is problem:
         solution = _unless_needless(solution, day, options)
@@ -40,22 +43,22 @@ def redispatch(day: Day, options: RedispatchOptions) -> Correction:
 
 def _problem(day: Day, options: RedispatchOptions) -> Problem:
     offers, units, mw = day.arrays.offers, day.arrays.units, day.dispatch.mw
-    extensions = []
+    extensions, reluctance = [], _RELUCTANCE * day.arrays.price_scale
     if bids := unit_moves(day):
-        unit_curves = _curves(bids, mw)
+        unit_curves = _curves(bids, mw, reluctance)
         extensions += _one_way("unit", bids, lambda model: model.output_mw - model.on * mw)
     else:
         down, up = offers.between(units.p_min, mw), offers.between(mw, units.p_max)
-        unit_curves = replace(down, price=down.price - _RELUCTANCE), replace(up, price=up.price + _RELUCTANCE)
+        unit_curves = replace(down, price=down.price - reluctance), replace(up, price=up.price + reluctance)
     demands = demand_moves(day)
     extensions += _one_way("demand", demands, lambda model: model.response_mw)
-    problem = redispatch_problem(day, unit_curves, _curves(demands, np.zeros(demands.up_mw.shape)), options)
-    return replace(problem, extensions=tuple(extensions))
+    problem = redispatch_problem(day, unit_curves, _curves(demands, np.zeros(demands.up_mw.shape), reluctance), options)
+    return replace(problem, extensions=(*problem.extensions, *extensions))
 
 
-def _curves(bids: Moves, mw: Floats) -> tuple[Curves, Curves]:
+def _curves(bids: Moves, mw: Floats, reluctance: float) -> tuple[Curves, Curves]:
     """A curve cannot fall, so an `up_price` below the `down_price` is raised here and given back by `_one_way`."""
-    return bids.curves(mw, np.maximum(bids.up_price, bids.down_price) + _RELUCTANCE, bids.down_price - _RELUCTANCE)
+    return bids.curves(mw, np.maximum(bids.up_price, bids.down_price) + reluctance, bids.down_price - reluctance)
 
 
 def _one_way(role: str, bids: Moves, moved_mw: Callable[[Model], Linear]) -> list[Callable[[Model], None]]:
@@ -83,8 +86,7 @@ def _with_stops(day: Day, problem: Problem) -> Problem:
     must_stay = Problem.as_bid(arrays).must_be_on | (~np.isfinite(bids.up_price) if bids else False)
     if bids:
         must_stay |= bids.down_mw < base.mw - arrays.units.p_min - 1e-6
-    dearest = 100 + abs(problem.supply.price + problem.supply.slope * problem.supply.width_mw).max()
-    reluctance = (abs(problem.running_cost) + 10 * dearest * np.maximum(abs(base.mw), 1)) * base.on
+    reluctance = (abs(problem.running_cost) + 10 * dearest_move(problem) * np.maximum(abs(base.mw), 1)) * base.on
 
     def discourage(model: Model) -> None:
         model.program.add_cost((1 - model.on) * (reluctance * arrays.period_hours))
@@ -100,7 +102,7 @@ def _with_buy_backs(day: Day, problem: Problem) -> list[Problem]:
 
 def _unless_needless(found: Solution, day: Day, options: RedispatchOptions) -> Solution:
     """A search that stops at its gap can leave a start that saves nothing."""
-    with suppress(InfeasibleError):
+    with suppress(InfeasibleError, OutOfTimeError):
         running = solve(found.problem.committed(day.dispatch.on), effort=effort(day, options))
         return running if running.objective <= found.objective else found
     return found

@@ -113,6 +113,7 @@ def procurement(
         transactions=transactions,
         notices=[
             *notices,
+            *_left_out_extensions(day),
             *changes_of_status(day, dispatch, "make up the reserves"),
             *reserve_shortages(day.arrays, dispatch),
             *_reversals(day, prices[0]),
@@ -130,6 +131,11 @@ def _cleared(day: Day) -> Problem:
     if day.clearing.problem is None:
         raise PluginError("the clearing rule says that it gives its problem, and gave none")
     return day.clearing.problem
+
+
+def _left_out_extensions(day: Day) -> Iterator[Notice]:
+    if _cleared(day).extensions:
+        yield Notice("the clearing rule's own constraints hold for any start, but not for the awards", "left_out")
 
 
 def _refuse_unpriced_shortage(day: Day, dispatch: Dispatch) -> None:

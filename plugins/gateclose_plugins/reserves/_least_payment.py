@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gateclose.plugin import Bools, Floats, Ints
+from gateclose_plugins._budget import Budget
 from gateclose_plugins._notices import SOME_MW
 from gateclose_plugins.reserves._after_energy import Period
 
@@ -45,11 +46,11 @@ class LeastPayment:
         self.excess = 0.0
         """Once the search is over: by how much its payment may be above the least."""
 
-    def awards(self, most_nodes: int) -> Floats:
+    def awards(self, most_nodes: int, budget: Budget) -> Floats:
         order, floor = itertools.count(), self._areas.prices(self._market.price, np.zeros(len(self._chosen)))
         nodes = [(0.0, next(order), floor, np.full(len(floor), np.inf))]
-        for _ in range(most_nodes):
-            if not nodes or self._rules_out(nodes[0][0]):
+        for explored in range(most_nodes):
+            if not nodes or self._rules_out(nodes[0][0]) or (explored and budget.seconds_left <= 0):
                 break
             _, _, low, high = heapq.heappop(nodes)
             if found := self._explore(low, high):

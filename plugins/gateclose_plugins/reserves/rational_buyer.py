@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from gateclose.plugin import Bools, CaseArrays, Day, Floats, Notice, Procurement, ReserveRule, hookimpl
-from gateclose_plugins._corrections import CorrectionOptions
+from gateclose_plugins._budget import Budget
+from gateclose_plugins._corrections import CorrectionOptions, effort
 from gateclose_plugins._notices import SOME_MW, in_periods, periods_of
 from gateclose_plugins.reserves._after_energy import (
     NETWORK_LIMITS,
@@ -32,7 +33,7 @@ class RationalBuyerOptions(CorrectionOptions):
 def buy_at_least_payment(day: Day, options: RationalBuyerOptions) -> Procurement:
     """Choose uniform reserve prices and awards that minimise the payment, letting better products stand in."""
     arrays, dispatch, substitution = day.arrays, day.dispatch, day.clearing.substitution
-    markets = periods(day, dispatch, substitution)
+    budget, markets = Budget(effort(day, options)), periods(day, dispatch, substitution)
     shortage_mw = _shortages(markets)
     if (shortage_mw > SOME_MW).any():
         dispatch = start_more(day, dispatch, shortage_mw, arrays.products.names, substitution, options)
@@ -48,7 +49,7 @@ def buy_at_least_payment(day: Day, options: RationalBuyerOptions) -> Procurement
         areas = _areas(arrays, market, floor)
         for chosen in _separate_markets(arrays, counts):
             search = LeastPayment(market, areas, chosen)
-            award_mw[:, t] += search.awards(options.payment_nodes)
+            award_mw[:, t] += search.awards(options.payment_nodes, budget)
             excess[t] += search.excess * arrays.period_hours
         paid = areas.prices(market.price, award_mw[:, t])[areas.of_offer]
         unit_price[offers.unit, offers.product, t] = paid
@@ -60,7 +61,7 @@ def buy_at_least_payment(day: Day, options: RationalBuyerOptions) -> Procurement
 
 def _unproven(excess: Floats) -> Iterator[Notice]:
     if found := periods_of(excess >= 0.005):
-        message = f"the search reached payment_nodes {in_periods(found)}"
+        message = f"the search reached payment_nodes or its time limit {in_periods(found)}"
         message += f", so the payment may be up to {excess.sum():,.2f} above the least"
         yield Notice(message, "unproven", {"periods": found, "amount": round(float(excess.sum()), 2)})
 

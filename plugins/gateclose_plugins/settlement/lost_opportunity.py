@@ -10,6 +10,7 @@ import numpy as np
 
 from gateclose.plugin import Account, Day, Floats, Options, Outcome, SettlementMethod, cents, hookimpl
 from gateclose.toolkit import Effort, Model, Problem, solve
+from gateclose_plugins._notices import self_defeating
 from gateclose_plugins.settlement._uplift import earnings, pay_uplift
 
 
@@ -20,7 +21,11 @@ def lost_opportunity(day: Day, options: Options) -> Outcome:
     for p in earnings(day):
         revenue[p.account] += float(p.amount if p.quantity is None or p.price is None else p.quantity * p.price)
     made = [revenue[unit] for unit in day.accounts("unit")] - day.arrays.offered_cost(day.dispatch).sum(axis=1)
-    return pay_uplift(day, map(cents, np.maximum(_best_profits(day) - made, 0)))
+    outcome = pay_uplift(day, map(cents, np.maximum(_best_profits(day) - made, 0)))
+    if day.rules.get("settlement") != "pay_as_bid":
+        return outcome
+    message = "lost_opportunity pays each unit its whole profit at the published prices, which undoes pay_as_bid"
+    return replace(outcome, notices=[self_defeating(message)])
 
 
 def _best_profits(day: Day) -> Floats:

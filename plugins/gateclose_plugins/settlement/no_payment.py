@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from gateclose.plugin import Day, Options, Outcome, SettlementMethod, hookimpl
+from gateclose_plugins._notices import self_defeating
 
 
 def no_uplift(day: Day, options: Options) -> Outcome:
@@ -14,7 +15,8 @@ def no_uplift(day: Day, options: Options) -> Outcome:
 
 def retain(day: Day, options: Options) -> Outcome:
     """Leave the surplus in the operator's account."""
-    return Outcome()
+    unpaid = self_defeating("the surplus rule retain pays nothing to the case's rights")
+    return Outcome(notices=[unpaid] if day.case.rights else [])
 
 
 @hookimpl

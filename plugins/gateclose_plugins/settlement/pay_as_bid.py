@@ -13,6 +13,7 @@ from gateclose.plugin import (
     Account,
     Day,
     Floats,
+    Notice,
     Options,
     Outcome,
     Posting,
@@ -23,6 +24,7 @@ from gateclose.plugin import (
     priced,
     total,
 )
+from gateclose_plugins._notices import self_defeating
 
 Carried = dict[Account, Decimal]
 
@@ -33,7 +35,18 @@ def settle(day: Day, options: Options) -> Outcome:
     Storage and negative demands ask no price, so they settle at their bus's.
     """
     carried: Carried = defaultdict(Decimal)
-    return Outcome(transactions=[*_energy(day, carried), *_reserves(day, carried)])
+    return Outcome(transactions=[*_energy(day, carried), *_reserves(day, carried)], notices=list(_uncollected(day)))
+
+
+def _uncollected(day: Day) -> Iterator[Notice]:
+    parts = day.surplus_parts
+    for key, amounts in (
+        ("congestion_rent", parts.congestion_rent),
+        ("over_collected_losses", parts.over_collected_losses),
+    ):
+        if amount := cents(amounts.sum()):
+            cause = "is only what the published prices would raise: under pay_as_bid nobody collects it"
+            yield self_defeating(f"the summary's {key}, {amount:,}, {cause}")
 
 
 def _evened(postings: list[Posting], carried: Carried) -> Iterator[Posting]:

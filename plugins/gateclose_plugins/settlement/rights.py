@@ -19,7 +19,7 @@ from gateclose.plugin import (
     shared,
     total,
 )
-from gateclose_plugins._notices import in_periods
+from gateclose_plugins._notices import in_periods, self_defeating
 from gateclose_plugins.settlement.surplus_pro_rata import refunds, surplus_by_period
 
 
@@ -40,7 +40,18 @@ def pay_rights(day: Day, options: Options) -> Outcome:
         surplus[period] -= total(owing + owed)
     message = f"the surplus falls short {in_periods(cut_in)}, so rights are cut pro rata"
     notices = [Notice(message, "rights_cut", {"periods": cut_in})] if cut_in else []
-    return Outcome(transactions=transactions + refunds(day, surplus), notices=notices)
+    return Outcome(transactions=transactions + refunds(day, surplus), notices=[*notices, *_worthless(day)])
+
+
+def _worthless(day: Day) -> Iterator[Notice]:
+    if not day.case.rights:
+        return
+    if day.rules.get("pricing") == "highest_offer":
+        yield self_defeating("highest_offer gives every bus one price, so the case's rights pay nothing")
+    elif day.clearing.problem and day.clearing.problem.network == "none":
+        yield self_defeating("a clearing with no network gives every bus one price, so the case's rights pay nothing")
+    elif day.rules.get("settlement") == "pay_as_bid":
+        yield self_defeating("pay_as_bid collects no congestion rent, so there is none to pay the case's rights from")
 
 
 def _due(day: Day) -> Iterator[list[Posting]]:

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from gateclose.plugin import SURPLUS, Day, Notice, Options, Outcome, SettlementMethod, Transaction, hookimpl
+from gateclose.plugin import SURPLUS, Day, Options, Outcome, SettlementMethod, Transaction, hookimpl
+from gateclose_plugins._notices import self_defeating
 
 
 def return_surplus(day: Day, options: Options) -> Outcome:
     """Return each period's surplus, or charge its deficit, to demand by MWh served."""
-    unpaid = [Notice("the surplus rule pro_rata pays nothing to the case's rights", "left_out")] * bool(day.case.rights)
+    unpaid = [self_defeating("the surplus rule pro_rata pays nothing to the case's rights")] if day.case.rights else []
     return Outcome(transactions=refunds(day, surplus_by_period(day)), notices=unpaid)
 
 

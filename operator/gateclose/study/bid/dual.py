@@ -132,6 +132,7 @@ class _Bundle:
             A_ub=matrix,
             b_ub=cost - mw @ centre.ravel(),
             bounds=[(-radius, radius)] * centre.size + [(None, None)] * self.parts,
+            options={"time_limit": max(Watch().seconds_left, 0)},
         )
         if found.x is None or found.fun is None or found.slack is None:
             return centre, -np.inf

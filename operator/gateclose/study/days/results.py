@@ -48,7 +48,7 @@ def gather(plan: Plan, store: Store) -> tuple[dict[str, Any], tables.Table, dict
                     daily[design.name][key][day] = math.nan if (value := figures[key]) is None else value
             run = None if record["error"] else f"runs/{place_of(plan, day, number)}"
             cells = *map(summary.get, _SUMMARY), *map(figures.get, _FIGURES), record["final_hash"], record["error"]
-            rows.append([schedule, when or summary.get("date"), *varied, run, *cells])
+            rows.append([schedule, when or summary.get("date"), *varied, run, *cells, summary.get("rejected_bids")])
     common = sorted(set.intersection(*cleared.values())) if cleared else []
     totals = defaultdict[str, Outcome](Outcome)
     for number in cleared:
@@ -70,7 +70,8 @@ def gather(plan: Plan, store: Store) -> tuple[dict[str, Any], tables.Table, dict
         **(compared(totals) if totals else {"designs": [], "verdicts": [], "warnings": []}),
         "failed": failed,
     }
-    results = ["schedule", "date", *plan.study.vary, "run", *_SUMMARY, *_FIGURES, "final_hash", "error"], rows
+    header = ["schedule", "date", *plan.study.vary, "run", *_SUMMARY, *_FIGURES, "final_hash", "error", "rejected_bids"]
+    results = header, rows
     files = {"report.html": study_page(summary, dates, daily), **tables.files(summary)}
     files |= {"study.json": (json.dumps(summary, indent=2) + "\n").encode(), "results.csv": tables.as_csv(results)}
     return summary, results, files

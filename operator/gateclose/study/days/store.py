@@ -12,7 +12,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from gateclose._errors import InputError
+from gateclose._errors import InputError, write_failure
 from gateclose.audit.journal import damage, final_hash
 from gateclose.record.folder import read_folder, write_folder
 from gateclose.study.files import FORMAT
@@ -102,4 +102,4 @@ def opened(path: Path) -> Iterator[Store]:
     except LockError:
         raise InputError("another study is running in this folder", str(path)) from None
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", str(error.filename or path)) from None
+        raise write_failure(error, error.filename or path) from None

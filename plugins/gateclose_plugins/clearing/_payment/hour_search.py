@@ -8,7 +8,7 @@ import numpy as np
 
 from gateclose.plugin import Bools, Floats
 from gateclose.toolkit import Effort, Program, solve_program
-from gateclose_plugins.clearing._budget import Budget, cutoff, is_within
+from gateclose_plugins._budget import Budget, cutoff, is_within
 from gateclose_plugins.clearing._payment.hour import Duals, Hour
 from gateclose_plugins.clearing._payment.ladder import add_ladder
 

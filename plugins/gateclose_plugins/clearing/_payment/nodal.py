@@ -15,7 +15,7 @@ import numpy as np
 
 from gateclose.plugin import Bools
 from gateclose.toolkit import Problem, solve_program
-from gateclose_plugins.clearing._budget import Budget, cutoff, is_within
+from gateclose_plugins._budget import Budget, cutoff, is_within
 from gateclose_plugins.clearing._payment.hour import Duals, Hour
 from gateclose_plugins.clearing._payment.hour_search import HourSearch
 from gateclose_plugins.clearing._payment.joint import Joint

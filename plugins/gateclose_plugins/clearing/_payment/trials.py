@@ -14,8 +14,8 @@ import numpy as np
 from gateclose import ClearingError
 from gateclose.plugin import Bools, Clearing, Floats, Prices
 from gateclose.toolkit import Problem, solve
+from gateclose_plugins._budget import Budget
 from gateclose_plugins._notices import clearing_notices
-from gateclose_plugins.clearing._budget import Budget
 
 # Each is the part of every price that one round aims to take off. A cut that pays is tried again.
 _CUTS = 0.3, 0.1, 0.03

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from gateclose.plugin import Bools
 from gateclose.toolkit import Effort, Problem, Solution, solve, solve_program
-from gateclose_plugins.clearing._budget import Budget, cutoff, is_within
+from gateclose_plugins._budget import Budget, cutoff, is_within
 from gateclose_plugins.clearing._payment.hour import Grid, Hour
 from gateclose_plugins.clearing._payment.joint import Joint
 from gateclose_plugins.clearing._payment.ladder import add_uniform

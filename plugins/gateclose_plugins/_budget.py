@@ -8,11 +8,14 @@ from dataclasses import replace
 
 from gateclose.toolkit import Effort
 
+# The rest of an event's time is for the last steps, which no result can do without.
+_FOR_SEARCHING = 0.9
+
 
 class Budget:
     def __init__(self, effort: Effort) -> None:
         self._effort, self.gap = effort, effort.gap
-        self._end = time.monotonic() + (effort.time_limit_s or math.inf)
+        self._end = time.monotonic() + _FOR_SEARCHING * (effort.time_limit_s or math.inf)
 
     @property
     def seconds_left(self) -> float:
