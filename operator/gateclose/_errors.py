@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import errno
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 _MOST_CHOICES_LISTED = 12
 OUT_OF_MEMORY = "the memory ran out; close other programs, or try fewer periods or workers"
+_MOST_ALIKE_LISTED = 5
+_PARTICULARS = re.compile(r"""'[^']*'|"[^"]*"|-?\d[\d.,]*|;.*""")
 
 
 class GatecloseError(Exception):
@@ -46,7 +49,22 @@ class InputError(GatecloseError):
         prefix = f"{self.source}: " if self.source else ""
         if len(self.problems) == 1:
             return f"{prefix}{self.problems[0]}"
-        return "\n  ".join([f"{prefix}{len(self.problems)} problems", *map(str, self.problems)])
+        return "\n  ".join([f"{prefix}{len(self.problems)} problems", *_folded(self.problems)])
+
+
+def _folded(problems: Iterable[InputProblem]) -> Iterator[str]:
+    """One line for a mistake that is repeated down a column, with the same value or with many."""
+    kinds: dict[object, dict[str, list[InputProblem]]] = {}
+    for place, problem in enumerate(problems):
+        kind = (problem.table, problem.column, _PARTICULARS.sub("", problem.message)) if problem.row else place
+        kinds.setdefault(kind, {}).setdefault(problem.message, []).append(problem)
+    for by_message in kinds.values():
+        groups = list(by_message.values())
+        if len(groups) > _MOST_ALIKE_LISTED:
+            groups = [[problem for group in groups for problem in group]]
+        for group in groups:
+            numbers = first_few(sorted({problem.row or 0 for problem in group}))
+            yield f"{group[0]} ({len(group):,} like this, in rows {numbers})" if len(group) > 1 else str(group[0])
 
 
 class NoRoomError(InputError):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from gateclose._errors import first_few
 from gateclose.case import rows
 from gateclose.case.case import Case, by_period
+from gateclose.case.slips import slips
 
 _LARGEST_USUAL_X = 10
 
@@ -15,7 +16,7 @@ _LARGEST_USUAL_X = 10
 def doubts(case: Case) -> list[str]:
     """One line for each kind of doubt, with the names that it is about."""
     names = defaultdict(list)
-    for place, name, message in (*_units(case), *_grid(case), *_market(case), *_spellings(case)):
+    for place, name, message in (*_units(case), *_grid(case), *_market(case), *_spellings(case), *slips(case)):
         names[place, message].append(name)
     return [f"{place} {first_few(found)}: {message}" for (place, message), found in names.items()]
 

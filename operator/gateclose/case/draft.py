@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -27,6 +27,15 @@ class CaseData:
     """Where each row stands in its file, for tables whose rows do not simply count from 1."""
 
 
+class UnusedCell(NamedTuple):
+    """What a row holds under a column that is not one of its table's."""
+
+    number: int
+    value: object
+    row: dict[str, Any]
+    """The row's cells that are used."""
+
+
 @dataclass
 class Draft:
     problems: list[InputProblem] = field(default_factory=list)
@@ -34,6 +43,8 @@ class Draft:
     cells: dict[str, list[tuple[int, dict[str, Any]]]] = field(default_factory=dict)
     """Every row's filled cells, sound or not, so that one fault does not hide another."""
     parsed: dict[str, list[tuple[int, Any]]] = field(default_factory=dict)
+    unused: dict[str, dict[str, list[UnusedCell]]] = field(default_factory=dict)
+    """By table and column."""
 
     def report(self, table: str | None, row: int | None, column: str | None, message: str) -> None:
         self.problems.append(InputProblem(message, table, row, column))
@@ -57,9 +68,14 @@ class Draft:
             if not isinstance(row, Mapping):
                 self.report(table, number, None, "should be an object with one key for each column")
                 continue
+            cells = filled(row, rows.TABLES[table])
+            self.cells[table].append((number, cells))
             if not row.keys() <= known:
-                unknown = dict.fromkeys(row.keys() - known, number) | unknown
-            self.cells[table].append((number, filled(row, rows.TABLES[table])))
+                for column in (column for column in row if column not in known):
+                    unknown.setdefault(column, number)
+                    if (value := row[column]) is not None and str(value).strip():
+                        found = self.unused.setdefault(table, {}).setdefault(str(column), [])
+                        found.append(UnusedCell(number, value, cells))
         for column, number in sorted(unknown.items(), key=str):
             self.unknown_name("column", str(column), list(known), table, number)
 

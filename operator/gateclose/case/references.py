@@ -60,10 +60,13 @@ def check_references(draft: Draft, settings: rows.Settings) -> None:
         "interface": draft.names("interfaces", "interface"),
     }
 
+    advice: dict[tuple[str, str], str] = {}
+
     def check(table: str, number: int | None, column: str, name: object, kind: str) -> None:
         if isinstance(name, str) and name not in defined[kind]:
-            advice = suggest(name, defined[kind]) if len(draft.problems) < _MOST_SUGGESTIONS else "define it"
-            draft.report(table, number, column, f"there is no {kind} {name!r}; {advice}")
+            if (kind, name) not in advice:
+                advice[kind, name] = suggest(name, defined[kind]) if len(advice) < _MOST_SUGGESTIONS else "define it"
+            draft.report(table, number, column, f"there is no {kind} {name!r}; {advice[kind, name]}")
 
     check("settings", None, "reference_bus", settings.reference_bus, "bus")
     for table, columns in _MENTIONS.items():

@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from gateclose._errors import InputError
 from gateclose.case import rows
 from gateclose.case.bids import check_standing_bids
-from gateclose.case.case import LATEST_FORMAT, Case
+from gateclose.case.case import LATEST_FORMAT, Case, Unreadable
 from gateclose.case.clock import Clock
 from gateclose.case.draft import CaseData, Draft, filled
 from gateclose.case.references import check_references
 from gateclose.case.revisions import set_aside
+from gateclose.case.unused import check_unused_columns
 from gateclose.case.values import check_values
 
 _MOST_SIZE = 50_000_000
@@ -24,7 +25,9 @@ _OWNED = {"units": "unit", "demands": "demand", "storage": "storage"}
 def validate(data: CaseData, source: str | None = None) -> Case:
     """Raises InputError with every problem found, in table and row order."""
     draft, settings = _examine(data, source)
-    data, unreadable = set_aside(data, draft, Clock(settings.date, settings.timezone))
+    unreadable: tuple[Unreadable, ...] = ()
+    if _may_set_aside(draft):
+        data, unreadable = set_aside(data, draft, Clock(settings.date, settings.timezone))
     if unreadable:
         draft, settings = _examine(data, source)
     if draft.problems:
@@ -36,6 +39,14 @@ def validate(data: CaseData, source: str | None = None) -> Case:
     products = {product.product: product for product in (*rows.STANDARD_PRODUCTS, *tables["products"])}
     tables["products"] = tuple(products.values())
     return Case(settings=settings, notes=(*data.notes, *draft.warnings), _unreadable=unreadable, **tables)
+
+
+def _may_set_aside(draft: Draft) -> bool:
+    """A submission is set aside by its rows' numbers, which the rows made from one line of a wide table share."""
+    if any(problem.column in draft.unused.get(problem.table or "", ()) for problem in draft.problems):
+        return False
+    timed = (draft.cells[t] for t in rows.BID_TABLES if any("submitted_at" in cells for _, cells in draft.cells[t]))
+    return all(len({number for number, _ in found}) == len(found) for found in timed)
 
 
 def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
@@ -50,6 +61,7 @@ def _examine(data: CaseData, source: str | None) -> tuple[Draft, rows.Settings]:
     resources = sum(len(draft.parsed[table]) for table in ("buses", "lines", "links", "units", "storage"))
     if (size := (resources + len(draft.names("demands", "demand"))) * (settings.periods or 1)) > _MOST_SIZE:
         raise InputError(f"its resources times its periods come to {size:,}, and the limit is {_MOST_SIZE:,}", source)
+    check_unused_columns(draft, settings.periods or 1)
     check_references(draft, settings)
     check_values(draft, settings)
     check_standing_bids(draft, settings)

@@ -9,11 +9,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 
+from gateclose_plugins.readers import _currencies as currencies
+
 _TRUE = "true yes y t on 1 1.0 1,0 wahr ja vrai oui verdadero sí si verdadeiro sim vero waar prawda tak"
 _FALSE = "false no n f off 0 0.0 0,0 falsch nein faux non falso não onwaar nee fałsz nie"
 _TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
-_FIGURE = re.compile(r"([+-]?) ?[$€£¥]? ?(-?)([\d.,](?:[\d.,' ]*\d)?[.,]?)([eE][+-]?\d{1,3})? ?[$€£¥]?(-?)", re.ASCII)
+_FIGURE = re.compile(r"([+-]?) ?([\d.,](?:[\d.,' ]*\d)?[.,]?)([eE][+-]?\d{1,3})? ?(-?)", re.ASCII)
+_LONGEST_FIGURE = 60
 # By decimal mark: a whole part, perhaps in groups as most or as India writes them, and a fraction.
 _FORMS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}' ])(?:(?:\d{{3}}\2)*|(?:\d\d\2)+)\d{{3}})(?:[{mark}](\d*))?")
@@ -35,16 +38,35 @@ def readings(text: str) -> dict[str, str]:
     """By decimal mark: the number that the text would then be."""
     if text.isascii() and text.isdigit():
         return dict.fromkeys(_FORMS, text)
-    text = " ".join(text.translate(_MINUSES).split())
-    text = f"-{text[1:-1].strip()}" if text.startswith("(") and text.endswith(")") else text
-    if len(text) > 60 or not (match := _FIGURE.fullmatch(text)) or len(sign := match[1] + match[2] + match[5]) > 1:
+    if len(text := _plain(text)) > _LONGEST_FIGURE:
         return {}
-    forms = {mark: form.fullmatch(match[3]) for mark, form in _FORMS.items()}
+    money, text = currencies.split(text)
+    # The accounting format shows 0 as a dash. With no currency, a dash may as well mean "no limit".
+    if money and text == "-":
+        return dict.fromkeys(_FORMS, "0")
+    # In "20,-" the dash stands for no cents, and is no minus.
+    text = re.sub(r"(?<=\d[.,])--?$", "", text)
+    text = f"-{text[1:-1].strip()}" if text.startswith("(") and text.endswith(")") else text
+    if not (match := _FIGURE.fullmatch(text)) or len(sign := match[1] + match[4]) > 1:
+        return {}
+    forms = {mark: form.fullmatch(match[2]) for mark, form in _FORMS.items()}
     return {
-        mark: f"{sign}{re.sub(r'[^0-9]', '', form[1]) or 0}{f'.{form[3]}' if form[3] else ''}{match[4] or ''}"
+        mark: f"{sign}{re.sub(r'[^0-9]', '', form[1]) or 0}{f'.{form[3]}' if form[3] else ''}{match[3] or ''}"
         for mark, form in forms.items()
         if form and (form[1] or form[3])
     }
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.translate(_MINUSES).split())
+
+
+def currency(text: str) -> str | None:
+    """The sign or code of an amount of money."""
+    if text.replace(".", "").isdigit():
+        return None
+    money, _ = currencies.split(_plain(text)[:_LONGEST_FIGURE])
+    return money if money and readings(text) else None
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -63,7 +85,8 @@ def number(text: str, marks: set[str], may_be_percent: bool) -> str:
     if len(marks) == 1:
         return found[min(marks)]
     small, large = sorted(found.values(), key=lambda reading: "." not in reading)
-    raise AmbiguousError(f"{text!r} could be {large} or {small}; write {large}, or {text}0 for the smaller")
+    longer = re.sub(r"\d(?=\D*$)", r"\g<0>0", text)
+    raise AmbiguousError(f"{text!r} could be {large} or {small}; write {large}, or {longer} for the smaller")
 
 
 def day_orders(texts: Iterable[str]) -> set[bool]:

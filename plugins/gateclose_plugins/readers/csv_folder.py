@@ -14,7 +14,8 @@ from pathlib import Path
 from gateclose import InputError
 from gateclose.plugin import COLUMNS, CaseData, CaseReader, hookimpl, read_bytes
 from gateclose_plugins.readers._encodings import code_page, unicode_encoding
-from gateclose_plugins.readers._sheets import MOST_ROWS, Line, Sheet, case_data, header_of, known_as
+from gateclose_plugins.readers._sheets import case_data
+from gateclose_plugins.readers._table import MOST_ROWS, Line, Sheet, header_of, known_as
 
 _SEPARATORS = ",;\t|"
 _SAMPLED_LINES = 200
@@ -34,7 +35,7 @@ def read(path: Path, date: dt.date | None) -> CaseData:
         notes.append(f"read in the code page {page}, as not UTF-8: {names}. If names look wrong, save them as UTF-8")
     sheets = [Sheet(file.stem, str(file), []) for file in files if file not in raw]
     sheets += [_sheet(file, _decoded(file, content, encodings[file] or page)) for file, content in raw.items()]
-    return case_data(sheets, notes, str(path))
+    return case_data(sheets, notes, str(path), date)
 
 
 def _table(file: Path) -> str | None:
@@ -73,7 +74,7 @@ def _sheet(file: Path, text: str) -> Sheet:
     except InputError:
         # Spaces after a closing quote are not CSV, but people type them.
         lines = list(_lines(file, re.sub(rf'" +(?=[{separator}\n]|$)', '"', text), separator))
-    return Sheet(file.stem, str(file), lines, has_points=separator == ",", is_rectangular=True)
+    return Sheet(file.stem, str(file), lines, separator)
 
 
 def _fit(file: Path, text: str, separator: str) -> tuple[int, int]:

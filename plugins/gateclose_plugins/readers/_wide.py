@@ -1,0 +1,111 @@
+"""Series laid out wide, with the periods or the resources across the columns, as one row for each cell."""
+
+from __future__ import annotations
+
+import re
+
+from gateclose_plugins.readers import _spellings as spellings
+from gateclose_plugins.readers._stamps import is_stamp
+from gateclose_plugins.readers._table import MOST_ROWS, Row, Table, Uncomputed
+from gateclose_plugins.readers._total_names import is_total
+
+ACROSS = "header"
+"""The column that the times across the top are moved to."""
+# A wide table's cells are the one of these that has no column of its own.
+_FIGURES = {
+    "demands": ("mw",),
+    "availability": ("p_max",),
+    "reserve_requirements": ("mw",),
+    "interfaces": ("limit",),
+    "rights": ("mw",),
+    "offers": ("mw", "price"),
+    "costs": ("mw", "price"),
+    "reserve_offers": ("mw", "price"),
+    "redispatch_offers": ("up_price", "down_price"),
+}
+_IN_MW = re.compile(r"\s*[(\[]MW[)\]]$|[ _]MW$", re.IGNORECASE)
+_REMARK = re.compile(r"(notes?|comments?|remarks?|source|weekday|season|day|month|year)", re.IGNORECASE)
+# Summed as one more demand, such a column would give wrong money.
+_NO_RESOURCE = re.compile(
+    r"(?<![^\W_])(price|cost|temp|temperature|mvar|[kg]wh?|mwh|minutes?|average|avg|mean)(?![^\W_])|%|°"
+    r"|^(|unnamed.*|index|id|no|nr|row|#|min|max)$",
+    re.IGNORECASE,
+)
+
+
+def series_columns(table: Table) -> list[str]:
+    """No columns, unless the table is wide. Validation refuses a series that is not read here."""
+    if _figure(table) is None:
+        return []
+    others = [column for column in table.unknown if column not in table.times]
+    if not _has_resources_across(table):
+        periods = [column for column in others if is_stamp(column)]
+        is_wide = periods and not table.cells("period") and (len(periods) > 1 or table.name != "availability")
+        return [column for column in others if column in periods or is_total(column)] if is_wide else []
+    others = [column for column in others if not _REMARK.fullmatch(column) and table.cells(column)]
+    # A column of words may hold the names, under a heading that is not ours.
+    return others if all(any(map(_is_figure, table.cells(column))) for column in others) else []
+
+
+def _figure(table: Table) -> str | None:
+    missing = [column for column in _FIGURES.get(table.name, ()) if column not in table.header]
+    return missing[0] if len(missing) == 1 else None
+
+
+def _has_resources_across(table: Table) -> bool:
+    has_names = table.key in table.header or "demand" in table.header
+    return not has_names and (bool(table.times) or "period" in table.header)
+
+
+def _is_figure(cell: object) -> bool:
+    return isinstance(cell, Uncomputed) or bool(spellings.readings(str(cell)))
+
+
+def make_long(table: Table, notes: list[str]) -> None:
+    """A blank cell gives no row. Each new row keeps the number of the one that it came from."""
+    if not table.series or (figure := _figure(table)) is None:
+        return
+    if len(table.series) * len(table.rows) > MOST_ROWS:
+        raise table.error(f"it has more than {MOST_ROWS:,} figures, which is the limit")
+    if _has_resources_across(table):
+        across, kind = table.key, table.key
+        labels = {column: _IN_MW.sub("", column) for column in table.series}
+        for column in (column for column, label in labels.items() if _NO_RESOURCE.search(label)):
+            advice = f"remove it, or give one row for each {kind} and period"
+            raise table.error(f"the column {column!r} does not look like one {kind}'s {figure}; {advice}")
+    else:
+        across, kind = ACROSS, "period"
+        labels = {column: column for column in table.series}
+        table.times.append(ACROSS)
+    first, last = table.series[0], table.series[-1]
+    named = f"the column {first!r} is" if first == last else f"the {len(labels)} columns {first!r} to {last!r} are each"
+    notes.append(f"{table.name}: {named} read as the {figure} of one {kind}")
+    rows: list[tuple[int, Row]] = []
+    for number, row in table.rows:
+        shared = {column: cell for column, cell in row.items() if column not in labels}
+        if table.key not in table.header and across == ACROSS and "" in shared:
+            shared[table.key] = shared.pop("")
+        for column, label in labels.items():
+            if row.get(column, "") != "":
+                rows.append((number, shared | {across: label, figure: row[column]}))
+    table.header = [*(column for column in table.header if column not in labels), across, figure]
+    table.rows, table.series = rows, []
+
+
+def refuse_numbered_blocks(tables: list[Table], numbered: set[str], periods: object) -> None:
+    """Across a table of offers, 1, 2, 3 may as well be blocks. They are periods only if they end with the day."""
+    last = {table.name: max(map(_whole, table.cells("period")), default=1) for table in tables}
+    day = _whole(periods) or last.get("demands", 1)
+    for table in tables:
+        if table.name in numbered and "price" in _FIGURES[table.name] and last[table.name] != day:
+            message = f"its numbered columns end at {last[table.name]} and the day at period {day}, so may be blocks"
+            raise table.error(f"{message}; give each block a row, or write hours like H1")
+
+
+def has_numbers_across(table: Table) -> bool:
+    numbered = (re.fullmatch(r"p? ?\d+", column, re.IGNORECASE) for column in table.series)
+    return bool(table.series) and not _has_resources_across(table) and all(numbered)
+
+
+def _whole(cell: object) -> int:
+    return int(text) if re.fullmatch(r"\d{1,6}", text := str(cell)) else 0
