@@ -58,6 +58,11 @@ def test_any_other_total_is_refused(read, demands, message):
         read(demands=demands)
 
 
+def test_a_dash_is_no_owner_and_a_loosely_named_total_is_noted(read):
+    assert loads(read(demands="demand,owner,mw|Town,Acme,5|Total,-,5")) == [("Town", None, 5)]
+    assert "'Total consumption' is read as one more demand" in notes(read(demands=f"{SERIES}|Total consumption,,400"))
+
+
 def test_a_resource_may_be_called_total(read):
     case = read(
         units="unit,p_max|Coal,500|Gas,400|Total,900",
@@ -133,6 +138,7 @@ def test_a_number_format_in_another_currency_is_noted(tmp_path):
         ("demand\tmw|Town\t1.200", "unit,mw,price|Coal,500,20.5"),
         ("demand,mw|Town,1.200", "unit;mw;price|Coal;500;20,5"),
         ("demand;mw|Town;1.200|City;950", "unit;mw;price|Coal;500;20"),
+        ("demand;mw|Town;1.200|City;950", "unit;mw;price|Coal;500;20.5"),
         ("demand,mw|Town,Rp 1.200", "unit,mw,price|Coal,500,20"),
     ],
 )

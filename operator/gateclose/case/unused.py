@@ -13,10 +13,10 @@ from gateclose.case.draft import Draft, UnusedCell
 
 _PERIOD = r"period|hour|hr|he|hb|interval|hour ?(ending|beginning)"
 _TIME = rf"{_PERIOD}|hours|h|t|time|timestamp|datetime|time ?(step|slot)|slot|hora|heure|stunde|ora|uur|zeit|uhrzeit"
-_NAMES_TIME = re.compile(
-    rf"((delivery|trading|settlement|operating|local|start|end) )?({_TIME})( (of day|utc|no|start|end))?"
-)
-_MENTIONS_TIME = re.compile(rf"\b({_TIME}|minute|quarter|day|date|month|year)\b")
+_QUALIFIER = r"delivery|trading|settlement|operating|local|utc|start|end|from|to|first|last|of day|no"
+_NAMES_TIME = re.compile(rf"(({_QUALIFIER}) )*({_TIME})( ({_QUALIFIER}))*")
+_RANGE_ENDS = ("start", "end", "from", "to")
+_MENTIONS_TIME = re.compile(rf"\b({_TIME}|minute|quarter|day|weekday|date|month|year)\b")
 # These say when a row was written, or give a rate or a duration.
 _HARMLESS = re.compile(
     r"\b(updated?|created|modified|edited|entered|received|submitted|exported|as of|per|notice|lead|response|duration"
@@ -51,7 +51,7 @@ def _faults(
         return
     has_no_limits = table == "availability" and not any(c.keys() & {"p_min", "p_max"} for _, c in draft.cells[table])
     for column, cells in columns.items():
-        if found := _telling_time(column, cells, has_periods):
+        if found := _telling_time(table, column, cells, has_periods):
             yield found.number, column, f"it looks like time, which would be lost; {advice}"
         elif found := next((cell for cell in cells if _is_series(cell.value, has_periods, periods)), None):
             yield found.number, column, f"it looks like a series, which would be lost; {advice}"
@@ -81,7 +81,7 @@ def _is_series(value: object, has_periods: bool, periods: int) -> bool:
     return is_a_day or (has_periods and (len(figures) > 2 or periods == 2))
 
 
-def _telling_time(column: str, cells: list[UnusedCell], has_periods: bool) -> UnusedCell | None:
+def _telling_time(table: str, column: str, cells: list[UnusedCell], has_periods: bool) -> UnusedCell | None:
     """The first cell that says something of time that its row's `period` does not."""
     name = _words(column)
     if not has_periods:
@@ -91,12 +91,13 @@ def _telling_time(column: str, cells: list[UnusedCell], has_periods: bool) -> Un
     texts = {str(cell.value) for cell in cells}
     holds_clocks = all(_TIME_OF_DAY.fullmatch(text) and not _DATE.fullmatch(text) for text in texts)
     is_named = _NAMES_TIME.fullmatch(name) and (name != "hours" or len(texts) > 1)
-    if (is_named or (holds_clocks and name in ("start", "end", "from", "to"))) and (
-        found := next((cell for cell in cells if "period" not in cell.row), None)
-    ):
+    is_range = name in _RANGE_ENDS and (holds_clocks or (table == "availability" and all(map(_is_number, texts))))
+    # An outage that lost its hour would last all day. Beside a bid, an odd time is more likely when it was made.
+    is_outage = table == "availability" and (holds_clocks or re.search(rf"\b({_PERIOD})\b", name))
+    if (is_named or is_range or is_outage) and (found := next((c for c in cells if "period" not in c.row), None)):
         return found
     holds_times = all(_TIME_OF_DAY.fullmatch(text) or _DATE.fullmatch(text) for text in texts)
-    is_time = is_named or holds_times or (_MENTIONS_TIME.search(name) and all(map(_is_number, texts)))
+    is_time = is_named or holds_times or _MENTIONS_TIME.search(name)
     series: dict[tuple[Any, ...], dict[str, UnusedCell]] = defaultdict(dict)
     for cell in cells:
         resource = (*(str(cell.row.get(key)) for key in _RESOURCE), "right" in cell.row and str(cell.row.get("bus")))

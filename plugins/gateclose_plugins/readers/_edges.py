@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +28,9 @@ def check_step(timed: Timed, minutes: float) -> None:
     """Refuse a series whose steps are not the case's periods, unless each stamp says how long it lasts."""
     stamps, step = timed.filled, step_of(timed)
     advice = f"but a period has {minutes:g} minutes; set period_minutes in settings, or give a row for each period"
-    if step and (step < minutes or (minutes < step <= HOUR and not stamps[0].length)):
+    # Two times that are hours apart are just two rows.
+    is_coarse = step and step > minutes and not stamps[0].length and (step <= HOUR or len(stamps) > 2)
+    if step and (step < minutes or is_coarse):
         raise timed.error(f"its times are {step} minutes apart, {advice}")
     if timed.unit not in ("hour", "count"):
         return
@@ -35,6 +38,8 @@ def check_step(timed: Timed, minutes: float) -> None:
     is_surely_hourly = max(numbers) in _HOURS_IN_A_DAY or (stamps[0].edge and max(numbers) < min(_HOURS_IN_A_DAY))
     if timed.unit == "hour" and minutes != HOUR and (HOUR % minutes or not is_surely_hourly):
         raise timed.error(f"it counts hours, {advice}")
+    if minutes == HOUR and re.search("half|quarter", timed.columns[0], re.IGNORECASE):
+        raise timed.error(f"it counts parts of an hour, {advice}")
     # Such as 100, 200, 300 for hours, or 0, 15, 30 for minutes.
     is_named = heading_of(timed.columns[0]).unit == "count" or (timed.unit == "hour" and max(numbers) <= 25)
     if not is_named and gcd(*numbers) >= 5:

@@ -50,7 +50,10 @@ def respell(tables: Sequence[Table], orders: set[bool], notes: list[str]) -> lis
         marks = shown[table.name] or _borrowed_marks(table, tables, shown)
         has_rival = bool(shown[table.name]) or (not marks and any(shown.values()))
         may_assume = not has_rival and (not marks or table.sheet.separator == ",")
-        problems += _respell(table, cells[table.name], marks, orders, notes, may_assume)
+        if not shown[table.name] and marks != {","} and (doubted := _thousands_beside_hundreds(table, figures)):
+            problems += _respell(table, doubted, set(), orders, notes, may_assume=False)
+        else:
+            problems += _respell(table, cells[table.name], marks, orders, notes, may_assume)
     return problems
 
 
@@ -60,6 +63,16 @@ def _borrowed_marks(table: Table, tables: Sequence[Table], shown: dict[str, set[
     alike = {mark for other in tables if other.sheet.separator == separator for mark in shown[other.name]}
     anywhere = set[str]().union(*shown.values())
     return alike or anywhere & {_USUAL_MARKS.get(separator or "")}
+
+
+def _thousands_beside_hundreds(table: Table, figures: dict[str, list[_Cell]]) -> list[_Cell]:
+    """A column that showed 1.2 as 1.200 would show 950 as 950.000, so here the point may well group thousands."""
+    if table.sheet.separator == ",":
+        return []
+    padded = [cell for cell in figures[table.name] if re.fullmatch(r"-?[1-9]\d{0,2}\.\d\d0", cell.text)]
+    columns = {cell.column for cell in padded}
+    mixed = {c for c in columns if any(re.fullmatch(r"[1-9]\d\d", str(cell)) for cell in table.cells(c))}
+    return [cell for cell in padded if cell.column in mixed]
 
 
 def _cells(table: Table, problems: list[InputProblem]) -> Iterator[_Cell]:
@@ -102,10 +115,7 @@ def _respell(
     table: Table, cells: list[_Cell], marks: set[str], orders: set[bool], notes: list[str], may_assume: bool
 ) -> Iterator[InputProblem]:
     """With nothing to say otherwise, a point is a decimal point."""
-    has_points = table.sheet.separator == ","
-    needs_note = not has_points
-    # Beside 950, a 1.200 is as likely to be 1200.
-    in_hundreds = set() if has_points else {cell.column for cell in cells if re.fullmatch(r"[1-9]\d\d", cell.text)}
+    needs_note = table.sheet.separator != ","
     for row, number, column, kind in cells:
         text = row[column]
         try:
@@ -119,7 +129,7 @@ def _respell(
                 row[column] = text.lower()
         except spellings.AmbiguousError as error:
             is_plain = "," not in text and spellings.currency(text) in (None, "$", "£")
-            if kind not in (int, float) or not may_assume or not is_plain or column in in_hundreds:
+            if kind not in (int, float) or not may_assume or not is_plain:
                 yield InputProblem(str(error), table.name, number, column)
                 continue
             row[column] = spellings.number(text, {"."}, may_be_percent=True)

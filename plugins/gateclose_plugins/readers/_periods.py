@@ -18,6 +18,7 @@ from gateclose_plugins.readers._edges import check_step, settle_edges, step_of
 from gateclose_plugins.readers._stamps import DAY, HOUR, as_text
 from gateclose_plugins.readers._table import MOST_ROWS, Row, Table
 from gateclose_plugins.readers._time_columns import Timed, decides_periods, read_stamps, refuse_contradiction
+from gateclose_plugins.readers._wide import ACROSS
 
 _USUAL_STEPS = (5, 10, 15, 20, 30)
 
@@ -149,6 +150,9 @@ def _number(timed: Timed, spans: dict[int, Span], grid: _Grid, has_many_days: bo
     if not chosen and (table.name in ("demands", "offers") or not has_many_days):
         days = sorted({str(span.day) for span in spans.values()})
         raise timed.error(f"no row is for {day}; its days are {' to '.join(dict.fromkeys([days[0], days[-1]]))}")
+    last = max(spans.values(), key=lambda span: span.start)
+    if timed.unit == "hour" and last.start == DAY == grid.horizon and not last.is_ending:
+        raise timed.error("hour 24 would begin after the day ends; remove it, or set periods in settings")
     periods = {
         place: _periods(timed, place, start, end, chosen[place], grid)
         for place, start, end in grid.delivery.place(timed, chosen)
@@ -188,9 +192,10 @@ def _periods(timed: Timed, place: int, start: float, end: float, span: Span, gri
     if start % grid.minutes or end % grid.minutes:
         message = f"{text!r} falls inside a period of {grid.minutes:g} minutes; correct it, or set period_minutes"
         raise timed.error(message, number)
-    is_25th = timed.unit == "hour" and start == DAY == grid.horizon and not span.is_ending
-    if is_25th and max(one.value for one in timed.filled) * HOUR == DAY:
-        raise timed.error("hour 24 would begin after the day ends; remove it, or set periods in settings", number)
+    # With no time zone, any day may be the one that has 25 hours.
+    if span.day and span.is_elapsed and start >= grid.horizon + HOUR:
+        message = f"{text!r} is past the end of its day, in periods of {grid.minutes:g} minutes"
+        raise timed.error(f"{message}; set period_minutes in settings", number)
     periods = range(round(start / grid.minutes) + 1, round(end / grid.minutes) + 1)
     stated = "" if "period" in timed.columns else as_text(row.get("period", ""))
     if stated and [stated] != [str(period) for period in periods]:
@@ -199,7 +204,8 @@ def _periods(timed: Timed, place: int, start: float, end: float, span: Span, gri
 
 
 def _how_read(timed: Timed, periods: dict[int, Sequence[int | str]], left_out: int, day: dt.date) -> str:
-    table, columns = timed.table, " with ".join(map(repr, timed.columns))
+    table = timed.table
+    columns = " with ".join("the header" if column == ACROSS else repr(column) for column in timed.columns)
     others = f"; {left_out:,} of its rows are not for {day}, and are left out" if left_out else ""
     numbered = [(found[0], place) for place, found in periods.items() if found and found[0] != ""]
     if not numbered:

@@ -120,11 +120,13 @@ def _range(table: Table, clocks: list[str], orders: set[bool]) -> Timed | None:
         return None
     timed = Timed(table, [edges["beginning"], edges["ending"]], [])
     starts, ends = (_column(table, column, orders) for column in timed.columns)
+    # From hour 2 to hour 3 may be one hour or two, unless the hours count from 0.
+    counts_from_0 = any(start and start.value == 0 for start in starts)
     for (number, _), start, end in zip(table.rows, starts, ends, strict=True):
         stamp = None
         if start and end and start.unit == end.unit == "clock":
             stamp = between(start, end)
-        elif start and end and start.unit == end.unit == "hour" and end.value == start.value + 1:
+        elif start and end and start.unit == end.unit == "hour" and end.value == start.value + 1 and counts_from_0:
             stamp = start
         if stamp is None and (start or end):
             raise timed.error(f"it and {timed.columns[1]} need clock times, the one before the other", number)

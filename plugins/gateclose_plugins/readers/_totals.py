@@ -14,6 +14,7 @@ from gateclose_plugins.readers._total_names import is_only_total, is_total, ment
 
 # No row of totals fills one of these.
 _MARKS_OF_A_RESOURCE = ("owner", "from_bus")
+_PLACEHOLDERS = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "n/a", "all")
 # A resource with many rows is judged by its first and last few.
 _MOST_JUDGED = 5
 
@@ -28,13 +29,19 @@ class _Suspect:
     name: str
     rows_summed: int
     """How many rows it holds the sums of; 0 if its figures are not sums."""
-    is_complete: bool
-    """Whether it has a name, and every label, such as a period or a bus, that all the other rows have."""
+    has_labels: bool
+    """Whether it has every label, such as a period or a bus, that all the other rows have."""
+
+    @property
+    def is_complete(self) -> bool:
+        """As a resource's row would be. One called Total Refinery need not be like the others."""
+        return self.column == self.table.key and (self.has_labels or not is_total(self.name))
 
     @property
     def is_owned(self) -> bool:
         row = self.table.rows[self.place][1]
-        return self.column == self.table.key and any(row.get(column, "") != "" for column in _MARKS_OF_A_RESOURCE)
+        marks = (str(row.get(column, "")).casefold() for column in _MARKS_OF_A_RESOURCE)
+        return self.column == self.table.key and any(mark not in _PLACEHOLDERS for mark in marks)
 
     def problem(self, message: str) -> InputProblem:
         return InputProblem(f"{self.name!r} {message}", self.table.name, self.table.rows[self.place][0], self.column)
@@ -52,12 +59,13 @@ def leave_out_totals(tables: Sequence[Table], notes: list[str]) -> None:
     totals = []
     for one in suspects:
         is_real, is_last = (one.column, one.name) in real, one.place == len(one.table.rows) - 1
+        is_owned = (one.column, one.name) in owned
         is_summed = one.rows_summed >= (1 if is_total(one.name) else 2)
-        if is_last and is_summed and (one.column, one.name) not in owned and not (is_real and one.is_complete):
+        if is_last and is_summed and not is_owned and not (is_real and one.is_complete):
             totals.append(one)
         elif not is_real and (doubt := _doubt(one)):
             raise InputError([one.problem(doubt)], one.table.sheet.source)
-        elif one.rows_summed > 1 or (is_total(one.name) and (one.column, one.name) not in owned):
+        elif one.rows_summed > 1 or ((is_total(one.name) or not one.has_labels) and not is_owned):
             remark = one.problem(f"is read as one more {one.column}; if the row is a total, remove it")
             remarks.setdefault((one.column, one.name), remark)
     for one in totals:
@@ -77,7 +85,7 @@ def _doubt(one: _Suspect) -> str | None:
         return f"looks like a subtotal, and only a last row of totals is left out; {advice}"
     # A case may well have "Total demand" as its only one.
     if not one.is_complete or (is_only_total(one.name) and len(set(one.table.cells(one.column))) > 1):
-        return f"is named as a total, but does not hold the sums of the other rows; {advice}"
+        return f"is named as a total, but does not hold the sums of the other rows; correct it, or {advice}"
     return None
 
 
@@ -101,8 +109,7 @@ def _suspects(table: Table) -> Iterator[_Suspect]:
             [other for other in others.values() if all(other.get(c) == row[c] for c in shared)],
         )
         summed = next((len(group) for group in groups if holds_sums(row, group, figures)), 0)
-        is_complete = column == table.key and (all(row.get(c, "") != "" for c in usual) or not is_total(name))
-        yield _Suspect(table, place, column, name, summed, is_complete)
+        yield _Suspect(table, place, column, name, summed, all(row.get(c, "") != "" for c in usual))
 
 
 def _label(table: Table, row: Row) -> tuple[str, str] | None:
@@ -110,7 +117,7 @@ def _label(table: Table, row: Row) -> tuple[str, str] | None:
     columns = [table.key, "period", *table.times]
     if row.get(table.key, "") == "" and (table.name != "redispatch_offers" or row.get("demand", "") == ""):
         has_time = any(is_stamp(str(row.get(column, ""))) for column in columns[1:])
-        columns = [] if table.series and has_time else list(row)
+        columns = columns if table.series and has_time else list(row)
     found = ((column, cell) for column in columns if isinstance(cell := row.get(column), str) and mentions_total(cell))
     return next(found, None)
 

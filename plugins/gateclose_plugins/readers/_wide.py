@@ -24,11 +24,11 @@ _FIGURES = {
     "redispatch_offers": ("up_price", "down_price"),
 }
 _IN_MW = re.compile(r"\s*[(\[]MW[)\]]$|[ _]MW$", re.IGNORECASE)
-_REMARK = re.compile(r"(notes?|comments?|remarks?|source|weekday|season|day|month|year)", re.IGNORECASE)
+_REMARK = re.compile(r"(notes?|comments?|remarks?|source|weekday|season|date|day|month|year)", re.IGNORECASE)
 # Summed as one more demand, such a column would give wrong money.
 _NO_RESOURCE = re.compile(
-    r"(?<![^\W_])(price|cost|temp|temperature|mvar|[kg]wh?|mwh|minutes?|average|avg|mean)(?![^\W_])|%|°"
-    r"|^(|unnamed.*|index|id|no|nr|row|#|min|max)$",
+    r"(?<![^\W_])(price|cost|temp|temperature|mvar|[kg]wh?|mwh|date|time|hour|minutes?|average|avg|mean)"
+    r"(?![^\W_])|%|°|^(|unnamed.*|index|id|no|nr|row|#|min|max)$",
     re.IGNORECASE,
 )
 
@@ -39,12 +39,20 @@ def series_columns(table: Table) -> list[str]:
         return []
     others = [column for column in table.unknown if column not in table.times]
     if not _has_resources_across(table):
-        periods = [column for column in others if is_stamp(column)]
-        is_wide = periods and not table.cells("period") and (len(periods) > 1 or table.name != "availability")
-        return [column for column in others if column in periods or is_total(column)] if is_wide else []
+        return _periods_across(table, others)
     others = [column for column in others if not _REMARK.fullmatch(column) and table.cells(column)]
     # A column of words may hold the names, under a heading that is not ours.
     return others if all(any(map(_is_figure, table.cells(column))) for column in others) else []
+
+
+def _periods_across(table: Table, others: list[str]) -> list[str]:
+    places = [place for place, column in enumerate(others) if is_stamp(column)]
+    if not places or table.cells("period") or (len(places) == 1 and table.name == "availability"):
+        return []
+    # A mistyped heading is taken too, to be refused by name rather than dropped.
+    among = others[places[0] : places[-1] + 1]
+    taken = [c for c in others if c in among or is_total(c) or re.match(r"\D{0,4}\d{1,2}(?!\d)", c)]
+    return [column for column in taken if is_stamp(column) or any(map(_is_figure, table.cells(column)))]
 
 
 def _figure(table: Table) -> str | None:
