@@ -59,8 +59,9 @@ def check_reactive_balance(day: PublishedDay) -> Iterator[Finding]:
     for line, at_from, at_to, _ in line_powers(day):
         left[line.from_bus] -= at_from.imag
         left[line.to_bus] -= at_to.imag
+    is_dead = _dead_buses(day)
     for bus, unbalanced in left.items():
-        for t in np.flatnonzero((abs(unbalanced) > _TOLERANCE_MVAR) & (supplied.get(bus, 1) != 0)):
+        for t in np.flatnonzero((abs(unbalanced) > _TOLERANCE_MVAR) & (supplied.get(bus, 1) != 0) & ~is_dead[bus]):
             record, message = f"voltages.csv, bus {bus}, period {t + 1}", "the reactive power does not balance"
             yield Finding("power.reactive", record, message, 0, float(unbalanced[t]))
 
@@ -71,7 +72,7 @@ def check_ac_limits(day: PublishedDay) -> Iterator[Finding]:
         return
     case, on, mvar = day.case, day.series("dispatch", "on", "unit"), day.series("reactive", "mvar", "unit")
     size, angle = day.series("voltages", "voltage_pu", "bus"), day.series("voltages", "angle_deg", "bus")
-    mw = day.series("dispatch", "mw", "unit")
+    mw, is_dead = day.series("dispatch", "mw", "unit"), _dead_buses(day)
 
     def outside(
         limit: str, record: str, what: str, values: ArrayLike, least: ArrayLike, most: ArrayLike, allowed: float
@@ -88,10 +89,11 @@ def check_ac_limits(day: PublishedDay) -> Iterator[Finding]:
 
     for bus in case.buses:
         record = f"voltages.csv, bus {bus.bus}"
-        yield from outside("voltages", record, "the voltage", size[bus.bus], bus.v_min, bus.v_max, _TOLERANCE_PU)
+        least = np.where(is_dead[bus.bus], 0, bus.v_min)
+        yield from outside("voltages", record, "the voltage", size[bus.bus], least, bus.v_max, _TOLERANCE_PU)
     for unit in case.units if day.rows("reactive") else ():
         record, limits = f"reactive.csv, unit {unit.unit}", _range(unit.q_min, unit.q_max)
-        least, most = (np.where(on[unit.unit], limit, 0) for limit in limits)
+        least, most = (np.where(on[unit.unit] * ~is_dead[unit.bus], limit, 0) for limit in limits)
         if unit.mvar_per_mw is not None:
             least = most = unit.mvar_per_mw * np.array(mw[unit.unit])
         yield from outside("reactive", record, "the reactive output", mvar[unit.unit], least, most, _TOLERANCE_MVAR)
@@ -99,6 +101,18 @@ def check_ac_limits(day: PublishedDay) -> Iterator[Finding]:
         record, across = f"voltages.csv, line {line.line}", np.subtract(angle[line.from_bus], angle[line.to_bus])
         limits = _range(line.angle_min_deg, line.angle_max_deg)
         yield from outside("angles", record, "the angle across it", across, *limits, _TOLERANCE_DEG)
+
+
+def _dead_buses(day: PublishedDay) -> dict[str, NDArray[np.bool_]]:
+    """By bus and period: whether its whole island has no voltage, and nothing there gives or takes a MW."""
+    case, is_live = day.case, {root: np.zeros(day.case.periods, dtype=bool) for root in day.reference_of.values()}
+    mw, served = day.series("dispatch", "mw", "unit"), day.series("served", "mw", "demand")
+    signs_of_life: list[tuple[str, ArrayLike]] = [*day.voltages.items()]
+    signs_of_life += [(unit.bus, mw[unit.unit]) for unit in case.units] + [(s.bus, mw[s.storage]) for s in case.storage]
+    signs_of_life += [(bus, served[name]) for name, bus in {row.demand: row.bus for row in case.demands}.items()]
+    for bus, values in signs_of_life:
+        is_live[day.reference_of[bus]] |= np.abs(values) > _TOLERANCE_MVAR
+    return {bus: ~is_live[root] for bus, root in day.reference_of.items()}
 
 
 def _range(least: float | None, most: float | None) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from operator import itemgetter
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,11 @@ class Due(NamedTuple):
     period: int | None
     amount: float
     slack: float = 0.0
+
+
+def _beyond_the_usual(sizes: Iterable[float], usual: float, highest: float) -> float:
+    middle = median([size for size in sizes if size > 0] or [usual])
+    return middle / usual if middle > highest else 1.0
 
 
 class PublishedDay:
@@ -136,6 +142,17 @@ class PublishedDay:
         # Older journals say so only in words.
         said = {event["data"].get("event") for event in self.events if ": the case is amended" in event["message"]}
         return [stage for stage in self._stages if stage.result.get("amended") or stage.event in said]
+
+    @cached_property
+    def price_scale(self) -> float:
+        """What a tolerance on a price is multiplied by: 1, unless most offers are in the hundreds or beyond."""
+        return _beyond_the_usual([abs(offer.price) for offer in self._submitted.offers if offer.mw], 32, 512)
+
+    @cached_property
+    def mw_scale(self) -> float:
+        """What a tolerance on the MW of an AC solution is multiplied by: 1, unless most units are of several GW."""
+        offers = self.units.values()
+        return _beyond_the_usual([min(offer.p_max[0], offer.offered_mw(0)) for offer in offers], 128, 2048)
 
     @cached_property
     def units(self) -> dict[str, UnitOffer]:

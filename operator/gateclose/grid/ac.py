@@ -13,7 +13,7 @@ from gateclose.arrays.case_arrays import CaseArrays
 from gateclose.arrays.dispatch import AcState, Dispatch
 from gateclose.grid.branches import MW, AcBranches, Complexes, power_at
 from gateclose.grid.dc import DcGrid
-from gateclose.grid.islands import find_islands
+from gateclose.grid.islands import dead_buses, find_islands
 from gateclose.grid.reactive import assumed_sources, at_power_factor
 
 if TYPE_CHECKING:
@@ -45,14 +45,17 @@ def ac_power_flow(arrays: CaseArrays, dispatch: Dispatch) -> tuple[AcState, Floa
     else:
         magnitude, angle = np.where(held, v_set, dispatch.ac.voltage_pu), dispatch.ac.angle_rad.copy()
 
+    is_dead = dead_buses(arrays, dispatch.on)
+    magnitude = np.where(is_dead, 0, np.where(magnitude == 0, v_set, magnitude))
+    is_fixed, held = reference | is_dead, held | is_dead
     admittance = kron(bus_admittance(arrays), eye_array(periods), format="csr")
-    free_angle, free_magnitude = np.flatnonzero(~reference), np.flatnonzero(~held)
-    tolerance = max(min(_TOLERANCE_PU, _TOLERANCE_MVA / base_mva), _ROUNDING * abs(admittance.data).max(initial=0))
+    free_angle, free_magnitude = np.flatnonzero(~is_fixed), np.flatnonzero(~held)
+    tolerance = max(min(_TOLERANCE_PU, _TOLERANCE_MVA / base_mva), _ROUNDING * np.abs(admittance.data).max(initial=0))
     least = np.full((buses, periods), np.inf)
     for _ in range(_MOST_ITERATIONS):
         voltage = (magnitude * np.exp(1j * angle)).ravel()
         mismatch = (voltage * np.conj(admittance @ voltage)).reshape(buses, periods) - wanted
-        error = np.maximum(abs(mismatch.real) * ~reference, abs(mismatch.imag) * ~held)
+        error = np.maximum(abs(mismatch.real) * ~is_fixed, abs(mismatch.imag) * ~held)
         if error.max() < tolerance:
             return ac_state(arrays, magnitude, angle), mismatch.real * reference * base_mva
         least = np.where(error.max(axis=0) < least.max(axis=0), error, least)

@@ -31,6 +31,8 @@ def loss_factors(arrays: CaseArrays, dispatch: Dispatch, slack: Floats | None = 
     reference[find_islands(arrays).reference_bus] = True
     if ac := dispatch.ac:
         power, held = power_at(branches, ac.angle_rad, ac.voltage_pu), held_voltages(arrays, dispatch.on)[0]
+        # A dead bus has no power flow, and so no losses.
+        reference, held = reference | (ac.voltage_pu == 0), held | (ac.voltage_pu == 0)
     else:
         across = LossyDcBranches(arrays).across(dc_flows(arrays, dispatch))
         power, held = branches.power(across, across, across), np.ones_like(reference)

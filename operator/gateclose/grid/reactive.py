@@ -34,11 +34,13 @@ def reactive_output(arrays: CaseArrays, ac: AcState, on: Bools, mw: Floats | Non
     Give the units' `mw` too if any has a constant power factor.
     """
     tied = np.zeros(on.shape) if mw is None else at_power_factor(arrays, mw)
-    on = on if mw is None else on & arrays.units.holds_voltage[:, None]
+    on = on & (ac.voltage_pu[arrays.units.bus] > 0) & (arrays.units.holds_voltage[:, None] | (mw is None))
     units, buses, branches = arrays.units, len(arrays.buses.names), AcBranches(arrays)
     from_mvar, to_mvar = power_at(branches, ac.angle_rad, ac.voltage_pu).value[MVAR]
     needed = sum_by(branches.start, from_mvar, buses) + sum_by(branches.end, to_mvar, buses)
-    needed += sum_by(arrays.demands.bus, arrays.demands.mvar, buses) - sum_by(units.bus, tied, buses)
+    needed += sum_by(arrays.demands.bus, arrays.demands.mvar, buses) * (ac.voltage_pu > 0) - sum_by(
+        units.bus, tied, buses
+    )
 
     def at(level: Floats) -> Floats:
         return np.clip(level[units.bus], units.q_min[:, None], units.q_max[:, None]) * on

@@ -14,6 +14,7 @@ from gateclose.arrays.base import Bools, Floats, Ints, sum_by
 from gateclose.arrays.dispatch import Dispatch
 from gateclose.grid.ac import ac_state
 from gateclose.grid.branches import MVA_SQUARED, MVAR, MW, AcBranches, Branches, LossyDcBranches
+from gateclose.grid.islands import dead_buses
 from gateclose.grid.reactive import assumed_sources
 from gateclose.model.linear import Linear
 from gateclose.model.network import Network
@@ -30,9 +31,11 @@ class LossyNetwork(Network):
         all_day = np.ones(arrays.periods)
         swing = np.full((len(arrays.buses.names), arrays.periods), UNLIMITED)
         swing[self.grid.islands.reference_bus] = 0
+        self._is_live = ~(dead_buses(arrays, self._problem.must_be_on) & self.is_ac)
+        swing *= self._is_live
         self.angle = program.add_columns("angle", swing, lower=-swing)
         v_min, v_max = (np.outer(v if self.is_ac else v**0, all_day) for v in (arrays.buses.v_min, arrays.buses.v_max))
-        self.voltage = program.add_columns("voltage", v_max, lower=v_min)
+        self.voltage = program.add_columns("voltage", v_max * self._is_live, lower=v_min * self._is_live)
         most = np.full((self.branches.quantities, len(self.branches.start), arrays.periods), UNLIMITED**2)
         self.power = program.add_columns("branch_power", most, lower=-most)
         self._from_mw, self._to_mw = (self.power[end, : len(arrays.lines.names)] for end in range(2))
@@ -41,7 +44,8 @@ class LossyNetwork(Network):
         if self.is_ac or self._problem.angle_limits:
             self._add_angle_limits()
         shunt_mw = 0 if self.is_ac else arrays.buses.shunt_mw[:, None]
-        return program.add_rows("balance", self.injection - self._into_branches(MW) - shunt_mw, lower=0, upper=0)
+        into_branches = self._into_branches(MW) * self._is_live
+        return program.add_rows("balance", self.injection - into_branches - shunt_mw, lower=0, upper=0)
 
     def _add_reactive_balance(self) -> None:
         """reactive_balance[b, t]:   what running units give at bus b - its load = the MVAr into its branches"""
@@ -61,7 +65,7 @@ class LossyNetwork(Network):
         given += (self._output * np.nan_to_num(arrays.units.mvar_per_mw)[:, None]).sum_by(arrays.units.bus, buses)
         load = sum_by(arrays.demands.bus, arrays.demands.mvar, buses)
         self.reactive_balance = program.add_rows(
-            "reactive_balance", given - self._into_branches(MVAR), lower=load, upper=load
+            "reactive_balance", given - self._into_branches(MVAR), lower=load, upper=load, where=self._is_live
         )
 
     def _add_angle_limits(self) -> None:

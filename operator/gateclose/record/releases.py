@@ -9,7 +9,14 @@ from gateclose.case.case import Case
 from gateclose.market.day import Event
 
 # The first release's audit would take a day with one of these for a faulty one.
-_EVENTS_SINCE_FORMAT_2 = {"bids_amended", "limit_gave_way", "storage_moved", "losses_kept", "uplift_netted"}
+_EVENTS_SINCE_FORMAT_2 = {
+    "bids_amended",
+    "limit_gave_way",
+    "storage_moved",
+    "losses_kept",
+    "uplift_netted",
+    "dead_island",
+}
 
 
 def format_of(case: Case, events: Iterable[Event]) -> int:

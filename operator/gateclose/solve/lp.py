@@ -136,7 +136,8 @@ class WarmLp:
         """By row of `self.rows`."""
         if not self.free.any():
             return np.zeros(len(self.rows))
-        return np.array(self._highs.getSolution().row_dual) * self.cost_scale
+        duals: Floats = np.array(self._highs.getSolution().row_dual) * self.cost_scale
+        return duals
 
     def ray(self) -> Floats:
         """By row of `self.rows`: how prices would run off, if there is no solution."""

@@ -30,12 +30,21 @@ def breaches(day: Day) -> Iterator[Notice]:
             yield Notice(message, "angle_outside_limits", {"lines": names})
     if ac := day.dispatch.ac:
         buses, units, on = day.arrays.buses, day.arrays.units, day.dispatch.on
-        beyond = _beyond(ac.voltage_pu, buses.v_min, buses.v_max)
+        beyond = _beyond(ac.voltage_pu, buses.v_min, buses.v_max) * (ac.voltage_pu > 0)
+        if names := [
+            name for name, is_dead in zip(buses.names, (ac.voltage_pu == 0).any(axis=1), strict=True) if is_dead
+        ]:
+            message = f"where nothing can feed it, the island of bus {first_few(names)} is left dead, at 0 p.u."
+            yield Notice(message, "dead_island", {"buses": names})
         if names := _worst_first(buses.names, beyond, _OUTSIDE_PU):
             message = f"the voltage is outside its limits, by up to {beyond.max():.3g} p.u., at bus {first_few(names)}"
             yield Notice(message, "voltage_outside_limits", {"buses": names})
         mvar = reactive_output(day.arrays, ac, on, day.dispatch.mw)
-        beyond = _beyond(mvar, units.q_min, units.q_max) * (on & units.holds_voltage[:, None])
+        beyond = (
+            _beyond(mvar, units.q_min, units.q_max)
+            * (on & units.holds_voltage[:, None])
+            * ac.voltage_pu[units.bus].astype(bool)
+        )
         if names := _worst_first(units.names, beyond, _OUTSIDE_MVAR):
             message = f"reactive output is outside its limits, by up to {beyond.max():,.1f} MVAr, at {first_few(names)}"
             yield Notice(message, "reactive_outside_limits", {"units": names})

@@ -79,8 +79,9 @@ class Grid:
             jacobian, free = (
                 self._ac_jacobian(t, is_reference) if self.day.voltages else (self._dc_jacobian(t), ~is_reference)
             )
-            worth = np.pad(is_reference * 1.0, (0, len(free) - len(is_reference)))
-            worth[free] = spsolve(jacobian[free][:, free].T.tocsc(), -(jacobian.T @ worth)[free])
+            worth = np.pad(~free[: len(self.buses)] * 1.0, (0, len(free) - len(is_reference)))
+            if free.any():
+                worth[free] = spsolve(jacobian[free][:, free].T.tocsc(), -(jacobian.T @ worth)[free])
             arriving[:, t] = worth[: len(self.buses)]
         return 1 - arriving / self.island_mean(arriving, slack)
 
@@ -94,7 +95,7 @@ class Grid:
         blocks = [[(pairs - own).imag, (own + pairs).real], [(own - pairs).real, (own + pairs).imag]]
         running = self._running[:, t]
         held = (running > 0) | (is_reference & (self.island_sum(running) == 0))
-        return block_array(blocks, format="csr"), np.concatenate([~is_reference, ~held])
+        return block_array(blocks, format="csr"), np.concatenate([~is_reference, ~held]) & np.tile(voltage != 0, 2)
 
     def _dc_jacobian(self, t: int) -> csr_array[Any]:
         settings, (mw, loss), terms = self.day.case.settings, self._flows, []

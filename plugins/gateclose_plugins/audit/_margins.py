@@ -25,7 +25,10 @@ class Margins:
     def __init__(self, cleared: Cleared, grid_only: bool = False, explaining: bool = False) -> None:
         self.cleared, day, case = cleared, cleared.day, cleared.case
         prices = [row["price"] for row in day.rows("prices")]
-        near_mw, doubt = _INTERIOR if cleared.network in ("ac", "lossy_dc") else _EXACT
+        near_mw, doubt = _EXACT
+        if cleared.network in ("ac", "lossy_dc"):
+            near_mw, doubt = _INTERIOR[0] * day.mw_scale, _INTERIOR[1]
+        doubt *= day.price_scale
         self.cone = cone = Cone(case.periods, near_mw, doubt + 1e-8 * max(map(abs, prices)))
         self.units = None if grid_only else UnitMoves(cone, cleared)
         self.is_blind = grid_only or (cleared.network == "dc" and not cleared.flows_are_known)

@@ -60,7 +60,7 @@ def _z_bus(grid: _Injections, stage: PlayedStage) -> Floats:
         else:
             inverse = np.linalg.pinv(part.toarray(), 1e-13)
             drop[inside] = (inverse + inverse.conj().T) / 2 @ current[inside]
-    own_current = (grid.power / grid.voltage[grid.bus]).conj()
+    own_current = (grid.power / np.where(grid.voltage == 0, 1, grid.voltage)[grid.bus]).conj()
     return np.asarray((own_current.conj() * drop[grid.bus]).real)
 
 

@@ -45,7 +45,7 @@ def _caused_mw(flow: Flow) -> Floats:
     mvar = np.concatenate(
         [reactive_output(arrays, ac, flow.dispatch.on, flow.dispatch.mw), no_mvar, -arrays.demands.mvar]
     )
-    caused: Floats = ((flow.mw + 1j * mvar) * (drop / voltage)[flow.bus]).real
+    caused: Floats = ((flow.mw + 1j * mvar) * (drop / np.where(voltage == 0, 1, voltage))[flow.bus]).real
     return caused
 
 
