@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from gateclose import InputError
 from gateclose.plugin import CaseData, CaseReader, hookimpl
-from gateclose_plugins.readers._costs import offers_from_points
-from gateclose_plugins.readers._matlab import read_fields
+from gateclose_plugins.readers._matpower_costs import blocks_of
+from gateclose_plugins.readers._matpower_file import MatpowerFile
+from gateclose_plugins.readers._matpower_links import DcLine
+from gateclose_plugins.readers._matpower_network import Tables, add_network
+from gateclose_plugins.readers._matpower_unlimited import Range, StandIns, UnboundedError
 
-_USED = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline"}
-_REFERENCE, _ISOLATED = 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
-Matrix = list[tuple[int, list[float]]]
+_NO_COSTS = (
+    "the file has no mpc.gencost, so this is a network that lacks offers. To run it, add mpc.gencost, "
+    "or write it out with `gateclose convert` and fill in the table `offers`"
+)
+_NO_POWER_FACTOR = (
+    "the power factor of dispatchable loads that lack one (it needs Qmin or Qmax at 0, and the other finite)"
+)
+_Cost = tuple[int, list[float]] | None
 
 
 def read(path: Path, date: dt.date | None) -> CaseData:
@@ -26,155 +30,102 @@ def read(path: Path, date: dt.date | None) -> CaseData:
     Generators are named G1, G2, ... by their row, loads D<bus>, and branches <from>-<to>, with #2 for a second.
     A problem's row is its line in the file.
     """
-    return _Conversion(path).result()
+    file, tables = MatpowerFile(path), Tables()
+    isolated = add_network(file, tables)
+    _Resources(file, tables, isolated).add()
+    omitted = [f"{what} ({count})" for what, count in tables.left_out.items() if count]
+    omitted += [f"mpc.{name}" for name in file.unused_fields]
+    notes = [f"left out: {', '.join(omitted)}"] if omitted else []
+    return CaseData({"settings": tables.settings, **tables.rows}, notes + tables.notes, tables.lines)
 
 
-class _Conversion:
-    def __init__(self, path: Path) -> None:
-        self._path, self._fields = path, read_fields(path)
-        self._tables: dict[str, Any] = {name: [] for name in ("buses", "demands", "lines", "links", "units", "offers")}
-        self._lines: dict[str, list[int]] = {name: [] for name in self._tables}
-        self._left_out: Counter[str] = Counter()
-        self._isolated: set[float] = set()
+class _Resources:
+    """Generators and DC lines go together, since what stands in for an infinite limit depends on both."""
 
-    def result(self) -> CaseData:
-        if (version := self._fields.get("version")) and [text.strip("'\"") for _, text in version.rows] != ["2"]:
-            raise self._fault(version.line, "only version 2 of MATPOWER's format can be read")
-        base_mva = self._matrix("baseMVA", 1)[0][1][0]
-        self._tables["settings"] = {"periods": 1, "base_mva": base_mva, "reference_bus": self._add_buses()}
-        self._add_branches()
-        self._add_dc_lines()
-        self._add_generators()
-        omitted = [f"{what} ({count})" for what, count in self._left_out.items() if count]
-        omitted += [f"mpc.{name}" for name in self._fields if name not in _USED]
-        return CaseData(self._tables, [f"left out: {', '.join(omitted)}"] if omitted else [], self._lines)
+    def __init__(self, file: MatpowerFile, tables: Tables, isolated: set[float]) -> None:
+        self._file, self._tables, self._isolated = file, tables, isolated
 
-    def _add_buses(self) -> float | None:
-        buses = self._matrix("bus", 13)
-        for line, (bus, kind, mw, mvar, shunt_mw, shunt_mvar, area, _, _, _, _, v_max, v_min, *_) in buses:
-            if kind == _ISOLATED:
-                self._isolated.add(bus)
-                self._left_out["isolated buses, with their loads"] += 1
-                continue
-            self._add(
-                "buses", line, bus=bus, zone=area, v_min=v_min, v_max=v_max, shunt_mw=shunt_mw, shunt_mvar=shunt_mvar
-            )
-            if mw or mvar:
-                self._add("demands", line, demand=f"D{bus:.0f}", bus=bus, mw=mw, mvar=mvar)
-        return next((row[0] for _, row in buses if row[1] == _REFERENCE), None)
-
-    def _add_branches(self) -> None:
-        seen: Counter[str] = Counter()
-        for line, (start, end, r, x, b, rate_a, _, rate_c, tap, shift, status, *angles) in self._matrix(
-            "branch", 11, False
-        ):
-            seen[name := f"{start:.0f}-{end:.0f}"] += 1
-            if {start, end} & self._isolated or (not status and not x):
-                self._left_out["branches out of service"] += 1
-                continue
-            least, most = (angle if 0 < abs(angle) < 360 else None for angle in [*angles, 0, 0][:2])
-            self._add(
-                "lines",
-                line,
-                line=name if seen[name] == 1 else f"{name}#{seen[name]}",
-                from_bus=start,
-                to_bus=end,
-                r=r,
-                x=x,
-                b=b,
-                limit=_limit(rate_a) or None,
-                emergency_limit=_limit(rate_c) or None,
-                tap=tap or 1,
-                shift_deg=shift,
-                angle_min_deg=least,
-                angle_max_deg=most,
-                in_service=status > 0,
+    def add(self) -> None:
+        generators, dc_lines = list(self._generators()), list(self._dc_lines())
+        ranges = [mw for mw, _, _ in generators], [dc_line.sent for dc_line, _ in dc_lines]
+        if any(mw.is_unlimited for found in ranges for mw in found):
+            stand_ins = StandIns(self._tables.rows, *ranges)
+            try:
+                self._tables.notes += stand_ins.for_units() + stand_ins.for_links()
+            except UnboundedError as error:
+                raise self._file.fault(error.line, str(error)) from None
+        for generator in generators:
+            self._add_generator(*generator)
+        for dc_line in dc_lines:
+            self._add_dc_line(*dc_line)
+        if terminals := len(self._tables.rows["units"]) - len(generators):
+            first = self._tables.rows["units"][len(generators)]["unit"]
+            self._tables.notes.append(
+                f"units of 0 MW ({terminals}), such as {first}, hold DC lines' MVAr and constant costs"
             )
 
-    def _add_dc_lines(self) -> None:
-        for number, (line, row) in enumerate(self._matrix("dcline", 17, False), 1):
-            (start, end, status), (least, most) = row[:3], row[9:11]
-            if not status or {start, end} & self._isolated:
-                self._left_out["DC lines out of service"] += 1
-                continue
-            self._left_out["the losses of DC lines"] += any(row[15:17])
-            self._left_out["the narrower limit of DC lines whose two directions differ"] += least != -most
-            self._add("links", line, link=f"DC{number}", from_bus=start, to_bus=end, limit=max(abs(least), abs(most)))
-
-    def _add_generators(self) -> None:
-        generators, costs = self._matrix("gen", 10), self._matrix("gencost", 4)
-        if len(costs) not in (len(generators), 2 * len(generators)):
-            message = f"mpc.gencost has {len(costs)} rows, and mpc.gen has {len(generators)}"
-            raise self._fault(self._fields["gencost"].line, message)
-        self._left_out["costs of reactive power"] += len(costs) - len(generators)
-        for number, ((line, row), (cost_line, cost)) in enumerate(zip(generators, costs, strict=False), 1):
-            bus, _, _, q_max, q_min, v_set, _, status, p_max, p_min = row[:10]
+    def _generators(self) -> Iterator[tuple[Range, list[float], _Cost]]:
+        generators, costs = self._file.rows("gen", required=True), self._file.rows("gencost")
+        if not costs:
+            self._tables.notes.append(_NO_COSTS)
+        elif len(costs) not in (len(generators), 2 * len(generators)):
+            raise self._file.fault(costs[0][0], f"mpc.gencost has {len(costs)} rows, and mpc.gen has {len(generators)}")
+        self._tables.left_out["costs of reactive power"] += len(costs[len(generators) :])
+        for index, (line, row) in enumerate(generators):
+            bus, status, p_max, p_min = row[0], *row[7:10]
             if status <= 0 or bus in self._isolated:
-                self._left_out["generators out of service"] += 1
-                continue
-            self._left_out["capability curves and ramp rates"] += any(row[10:20])
-            self._left_out["start-up and shut-down costs, as every generator runs"] += any(cost[1:3])
-            try:
-                no_load_cost, blocks = _offers(cost, p_min, p_max)
-            except ValueError as error:
-                raise self._fault(cost_line, str(error)) from None
-            limits = {"p_min": p_min, "p_max": p_max, "q_min": _limit(q_min), "q_max": _limit(q_max), "v_set": v_set}
-            name = f"G{number}"
-            self._add(
-                "units", line, unit=name, bus=bus, no_load_cost=no_load_cost, must_run=True, initial_h=1, **limits
-            )
+                self._tables.left_out["generators out of service"] += 1
+            elif p_min == math.inf or p_max == -math.inf:
+                raise self._file.fault(line, "Pmin cannot be Inf, nor Pmax -Inf")
+            else:
+                yield Range(f"G{index + 1}", line, p_min, p_max, bus), row, costs[index] if costs else None
+
+    def _add_generator(self, mw: Range, row: list[float], cost: _Cost) -> None:
+        q_max, q_min, v_set, _, _, p_max, p_min = row[3:10]
+        unit = {"unit": mw.name, "bus": mw.bus, "p_min": mw.least, "p_max": mw.most, "v_set": v_set}
+        self._tables.left_out["capability curves and ramp rates"] += any(row[10:20])
+        if p_min < 0 == p_max:
+            # A dispatchable load's power factor is that of Pmin and whichever reactive limit is not 0.
+            if (q_min and q_max) or math.isinf(q_min + q_max):
+                self._tables.left_out[_NO_POWER_FACTOR] += 1
+            else:
+                unit["mvar_per_mw"] = (q_min + q_max) / p_min or 0.0
+        if cost:
+            self._tables.left_out["start-up and shut-down costs, as every generator runs"] += any(cost[1][1:3])
+            with self._file.blaming(cost[0]):
+                unit["no_load_cost"], blocks = blocks_of(cost[1], mw.least, mw.most)
             for block in blocks:
-                self._add("offers", cost_line, unit=name, **block)
+                self._tables.add("offers", cost[0], unit=mw.name, **block)
+        self._add_unit(mw.line, q_min=q_min, q_max=q_max, **unit)
 
-    def _matrix(self, name: str, least_columns: int, required: bool = True) -> Matrix:
-        field = self._fields.get(name)
-        if field is None or not field.rows:
-            if required:
-                raise InputError(f"has no mpc.{name}, and a market cannot be built without it", str(self._path))
-            return []
-        matrix: Matrix = []
-        for line, text in field.rows:
-            try:
-                row = [float(cell) for cell in text.replace(",", " ").split()]
-            except ValueError as error:
-                raise self._fault(
-                    line, f"mpc.{name} holds {str(error).partition(': ')[2]}, which is not a number"
-                ) from None
-            if len(row) < least_columns:
-                raise self._fault(line, f"a row of mpc.{name} needs {least_columns} columns, and has {len(row)}")
-            if matrix and name != "gencost" and len(row) != len(matrix[0][1]):
-                raise self._fault(
-                    line, f"this row of mpc.{name} has {len(row)} columns, and the first {len(matrix[0][1])}"
-                )
-            matrix.append((line, row))
-        return matrix
+    def _dc_lines(self) -> Iterator[tuple[DcLine, _Cost]]:
+        rows, costs = self._file.rows("dcline"), self._file.rows("dclinecost")
+        if 0 < len(costs) < len(rows):
+            raise self._file.fault(costs[0][0], f"mpc.dclinecost has {len(costs)} rows, and mpc.dcline has {len(rows)}")
+        self._tables.left_out["rows of mpc.dclinecost with no DC line"] += len(costs[len(rows) :])
+        for index, (line, row) in enumerate(rows):
+            if row[2] <= 0 or {*row[:2]} & self._isolated:
+                self._tables.left_out["DC lines out of service"] += 1
+                continue
+            with self._file.blaming(line):
+                dc_line = DcLine.from_row(f"DC{index + 1}", line, row)
+            yield dc_line, costs[index] if costs else None
 
-    def _add(self, table: str, at_line: int, /, **row: object) -> None:
-        self._tables[table].append(row)
-        self._lines[table].append(at_line)
+    def _add_dc_line(self, dc_line: DcLine, cost: _Cost) -> None:
+        with self._file.blaming(cost[0] if cost else dc_line.sent.line):
+            constant_cost, links = dc_line.links(cost[1] if cost else None)
+        if len(links) > 1:
+            self._tables.notes.append(
+                f"{dc_line.sent.name} is {len(links)} links side by side, one for each piece of its cost"
+            )
+        for link in links:
+            self._tables.add("links", dc_line.sent.line, **link)
+        for terminal in dc_line.terminals(constant_cost):
+            self._add_unit(dc_line.sent.line, **terminal)
 
-    def _fault(self, line: int, message: str) -> InputError:
-        return InputError(f"line {line}: {message}", str(self._path))
-
-
-def _limit(value: float) -> float | None:
-    return None if math.isinf(value) else value
-
-
-def _offers(cost: list[float], p_min: float, p_max: float) -> tuple[float, list[dict[str, float]]]:
-    model, _, _, count, *numbers = cost
-    needed = count * (2 if model == _PIECEWISE else 1)
-    if model not in (_PIECEWISE, _POLYNOMIAL) or not count.is_integer() or not 0 < needed <= len(numbers):
-        raise ValueError("a cost should be model 1 with n points, or model 2 with n coefficients")
-    numbers = numbers[: int(needed)]
-    if model == _PIECEWISE:
-        return offers_from_points(list(zip(numbers[::2], numbers[1::2], strict=True)), p_min, p_max)
-    *higher, quadratic, linear, constant = [0, 0, *numbers]
-    if any(higher):
-        raise ValueError("a cost may be at most quadratic; give a piecewise linear one instead")
-    low, high = min(p_min, 0), max(p_max, 0)
-    block = {"mw": high - low, "price": linear + 2 * quadratic * low}
-    return constant, [block | {"price_end": linear + 2 * quadratic * high} if quadratic else block]
+    def _add_unit(self, line: int, q_min: float, q_max: float, **unit: object) -> None:
+        limits = {"q_min": None if q_min == -math.inf else q_min, "q_max": None if q_max == math.inf else q_max}
+        self._tables.add("units", line, must_run=True, initial_h=1, **unit, **limits)
 
 
 @hookimpl
