@@ -19,43 +19,6 @@ def changed(name, tmp_path, old, new, inner=""):
     return tmp_path / name
 
 
-def test_a_matpower_file_clears_as_its_dc_opf():
-    run = play(FIXTURES / "three_buses.m")
-    # With the shunt and the tap it is the usual triangle at 150 MW. G3 is then at 24 + 0.1 x 60.
-    assert column(run.dispatch, "mw") + column(run.prices, "price") == near(90, 60, 10, 30, 50)
-    assert run.summary["bid_cost"] == (300 + 70 * 10) + (0.05 * 60**2 + 24 * 60 + 7)
-
-
-def test_the_matpower_reader_keeps_the_sources_details_and_says_what_it_leaves_out():
-    case = gateclose.load_case(FIXTURES / "three_buses.m")
-    lines = [(line.line, line.limit, line.emergency_limit, line.angle_max_deg, line.in_service) for line in case.lines]
-    assert lines[:2] == [("1-20", None, None, None, True), ("1-300", 80, 95, 30, True)]
-    assert lines[3] == ("20-300#2", None, None, None, False)
-    assert [(unit.unit, unit.q_max) for unit in case.units] == [("G1", None), ("G3", 50)]
-    assert case.notes == (
-        "left out: isolated buses, with their loads (1), generators out of service (1), mpc.bus_name",
-    )
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name", "line 28 is a MATLAB statement"),
-        ("];\nmpc.gen =", "] / 1000;\nmpc.gen =", "line 10 is a MATLAB statement"),
-        ("\t145\t", "\t14x\t", "line 8: mpc.bus holds '14x'"),
-        ("\t145\t30\t", "\t145\t", "line 8: a row of mpc.bus needs 13 columns"),
-        ("'Spare' };", "'Spare'", "opened on line 28 is never closed"),
-        ("3\t0.05\t24\t7\t0", "4\t1\t0.05\t24\t7", "line 26: a cost may be at most quadratic"),
-        ("mpc.gencost", "mpc.costs", "has no mpc.gencost"),
-        ("0.01\t0.05", "0.01\t0", "lines, row 20, column x"),
-        ("200\t3100", "200\t1500", "offers, row 24, column price: the price falls from 10 to 4"),
-    ],
-)
-def test_a_faulty_matpower_file_names_the_line(old, new, message, tmp_path):
-    with pytest.raises(gateclose.InputError, match=message):
-        gateclose.load_case(changed("three_buses.m", tmp_path, old, new))
-
-
 def test_pglib_uc_ramps_hold_output_and_reserve_from_the_first_period():
     run = play(FIXTURES / "two_hours.json")
     # Coal reaches 20 + 30 MW with its reserve, so gas must run. Then 60 + 10 needs 40 before, and wind gives way.

@@ -35,16 +35,16 @@ class DcLine:
         gains_backwards = self.row[9] == -math.inf and (sent.loss_share or pieces[0][1] > 0)
         gains_forwards = self.row[10] == math.inf and pieces[-1][1] < 0
         if sent.may_circle and (gains_backwards or gains_forwards):
-            raise ValueError(f"{sent.name} gains without end by a flow round unrated branches; give it finite limits")
+            raise ValueError(f"{sent.name} gains by a flow round unrated branches, so it needs finite limits")
         (first_end, first_price), ends = pieces[0], {"from_bus": sent.bus, "to_bus": sent.to_bus}
         first = {
-            "link": self.sent.name,
+            "link": sent.name,
             **_limits(sent.least, first_end),
             "loss_mw": sent.loss_mw,
             "price": first_price,
         }
         further = [
-            {"link": f"{self.sent.name}#{number}", **_limits(0, end - start), "price": price}
+            {"link": f"{sent.name}#{number}", **_limits(0, end - start), "price": price}
             for number, ((start, _), (end, price)) in enumerate(pairwise(pieces), 2)
         ]
         return constant, [ends | link | {"loss_share": sent.loss_share} for link in (first, *further)]

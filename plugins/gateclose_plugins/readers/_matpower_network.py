@@ -68,6 +68,8 @@ def _add_branches(file: MatpowerFile, tables: Tables, isolated: set[float]) -> N
         if {start, end} & isolated or (not status and not x):
             tables.left_out["branches out of service"] += 1
             continue
+        if _rating(rate_a) and rate_c >= _UNRATED_MVA:
+            tables.left_out["infinite emergency ratings, for which rateA serves"] += 1
         least, most = _angle_limits(*rest[:2])
         if (least, most) != (None, None) and file.is_format_1_by_default:
             tables.left_out["angle limits, which MATPOWER too ignores until mpc.version = '2' is added"] += 1

@@ -41,8 +41,8 @@ class Range:
 class UnboundedError(Exception):
     def __init__(self, one: Range, other: Range) -> None:
         super().__init__(
-            f"{one.name} and {other.name} can trade without end, as one has no Pmax, the other no Pmin, and no rating "
-            "limits the flow between them; give one of the two a finite limit"
+            f"{one.name} and {other.name} may trade any amount, as one has no Pmax, the other no Pmin, and no rating "
+            "is sure to limit the flow between them; give one of the two a finite limit"
         )
         self.line = one.line
 
