@@ -12,6 +12,8 @@ from gateclose_plugins.readers._bus_groups import Bus, BusGroups
 
 # Room for AC losses, and for shunts above 1 p.u.
 _MARGIN = 2
+# A bus alone has no losses but its shunt's, here at up to 1.11 p.u.
+_TIGHT_MARGIN = 1.25
 
 
 @dataclass
@@ -118,7 +120,8 @@ class StandIns:
             for other in opposite_in[groups.of(unit.bus)]:
                 if other is not unit:
                     raise UnboundedError(unit, other)
-        return [self._beyond(reach[groups.of(unit.bus)]) for unit in units]
+        # Kept tight: the solver swings such units from end to end until it has found the ratings that hold them.
+        return [self._beyond(reach[groups.of(unit.bus)], tight=unit.bus not in groups) for unit in units]
 
     def _border_mw(self, groups: BusGroups) -> dict[Bus, float]:
         border: dict[Bus, float] = defaultdict(float)
@@ -128,8 +131,10 @@ class StandIns:
                 border[groups.of(end)] += limit
         return border
 
-    def _beyond(self, mw: float) -> float:
-        """A power of ten, which nobody will take for data. One too large for a case is refused by its checks."""
+    def _beyond(self, mw: float, tight: bool = False) -> float:
+        """Unless tight, a power of ten. One too large for a case is refused by its checks."""
+        if tight:
+            return math.ceil(_TIGHT_MARGIN * max(mw, 1))
         needed = _MARGIN * max(mw, 1) / max(self._least_delivered, 1e-12)
         return float(10 ** math.ceil(math.log10(min(needed, 1e13))))
 
