@@ -8,7 +8,7 @@ import gateclose
 from gateclose import plugin as api
 from gateclose_plugins.pricing import marginal
 from gateclose_plugins.settlement import make_whole, market_price, rights
-from support.markets import market, offering, triangle, unit
+from support.markets import market, offering, play, triangle, unit
 
 
 def faults(run):
@@ -208,3 +208,13 @@ def test_marginal_prices_that_do_not_hang_together_are_caught(field, change, che
     found = gateclose.run(case).audit().faults
     assert {fault.check for fault in found} == {check, "pricing.optimality"}
     assert any(message in fault.message for fault in found)
+
+
+def test_a_pass_says_what_it_did_not_check():
+    run = play(triangle(), "pool")
+    left = " / ".join(run.audit().to_dict()["not_checked"])
+    assert all(
+        words in left for words in ("commitment", "bound", "redispatch by adjustment_bids", "losses by pro_rata")
+    )
+    assert "reserves by sequential" in " ".join(play(triangle(), "sequential-reserves").audit().not_checked)
+    assert "physics and economics" in run.audit(depth="integrity").not_checked[0]

@@ -97,3 +97,19 @@ def test_fixed_demand_that_a_design_rejects_is_no_saving():
     summary = gateclose.compare(case, designs, overrides={"clearing.shortage_price": 1000}).summary
     assert (summary["designs"][1]["gain"]["city"], summary["designs"][1]["waste"]) == (-99_000, 99_000)
     assert "leaves out 100.0 MWh of fixed demand" in summary["warnings"][0]
+
+
+def test_one_rule_at_two_gaps_is_no_finding():
+    summary = gateclose.compare("rts24", ["nodal+clearing.gap=0.05", "nodal+clearing.gap=0.002"]).summary
+    (verdict,), design = summary["verdicts"], summary["designs"][1]
+    assert design["net_consumer_payment"] != summary["designs"][0]["net_consumer_payment"]
+    assert {"net_consumer_payment", "production_cost", "waste"} <= set(design["may_be_noise"])
+    assert set(design["parties_may_be_noise"]) == {party for party, gain in design["gain"].items() if gain}
+    assert "may be noise" in verdict
+    assert "real" not in verdict
+
+
+def test_designs_solved_exactly_are_compared_firmly():
+    summary = gateclose.compare(triangle(), ["nodal", "zonal"]).summary
+    assert (summary["designs"][1]["may_be_noise"], summary["warnings"]) == ([], [])
+    assert "noise" not in summary["verdicts"][0]

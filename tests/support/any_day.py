@@ -12,6 +12,10 @@ SCHEDULES = list(shipped())
 # A village's kW to a continent's GW, and a strong currency to won and rupiah.
 MW_SCALES, MONEY_SCALES = (0.01, 1, 1, 100, 1000), (0.01, 1, 1, 1300, 25_000)
 
+# Each product is named, since two of the schedules have prices of their own.
+_PRODUCTS = "default", "reg_up", "reg_down", "spin", "non_spin"
+SHORTAGE_PRICES = {"shortage_price": 1000, "reserve_shortage_price": dict.fromkeys(_PRODUCTS, 500)}
+
 _MW = {
     "buses": ("shunt_mw", "shunt_mvar"),
     "lines": ("limit", "emergency_limit"),
@@ -58,7 +62,9 @@ def scaled(case, options, mw=1, money=1):
     if "shortage_price" in options:
         options["shortage_price"] *= money
     if "reserve_shortage_price" in options:
-        options["reserve_shortage_price"]["default"] *= money
+        options["reserve_shortage_price"] = {
+            name: price * money for name, price in options["reserve_shortage_price"].items()
+        }
     return case, options
 
 
@@ -79,8 +85,7 @@ def any_day(seed):
     for vary in variations:
         if dice.random() < 0.25 and len(case["units"]) > 2:
             vary(case, dice)
-    options = {"shortage_price": 1000, "reserve_shortage_price": {"default": 500}} if dice.random() < 0.7 else {}
-    return case, options
+    return case, SHORTAGE_PRICES if dice.random() < 0.7 else {}
 
 
 def outcome(case, schedule, options):

@@ -6,12 +6,14 @@ share equal reserve offers.
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gateclose._log import log
 from gateclose.arrays.base import Bools, Floats, Ints
 from gateclose.model.build import Model
 from gateclose.model.linear import Columns
@@ -19,6 +21,8 @@ from gateclose.model.program import SparseRows
 from gateclose.solve.lp import WarmLp
 
 TIED = 1e-7
+# Coefficients in the LP that shares ties, and that number over all of its rounds. Beyond either, it would take hours.
+_MOST_TERMS, _MOST_TERMS_IN_ALL = 4e6, 1e9
 
 
 def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats | None:
@@ -69,6 +73,8 @@ def share(face: WarmLp, column: Ints, width: Floats, tie: Ints) -> WarmLp | None
     tied = free & (np.bincount(tie, free)[tie] > 1)
     if not tied.any():
         return face
+    if len(face.rows.row) > _MOST_TERMS:
+        return _left_unshared(face, int(tied.sum()))
     column, width, tie = column[tied], width[tied], np.unique(tie[tied], return_inverse=True)[1]
     program = face.program
     name = f"tie.{len(program._columns)}"
@@ -79,8 +85,11 @@ def share(face: WarmLp, column: Ints, width: Floats, tie: Ints) -> WarmLp | None
     lp = WarmLp(program, SparseRows.join([face.rows, program._batches[-1]]), lower, upper, face.watch)
     lp.replace_costs(0)
 
-    sharing = np.ones(len(column), dtype=bool)
+    sharing, terms = np.ones(len(column), dtype=bool), 0
     while sharing.any():
+        if (terms := terms + len(lp.rows.row)) > _MOST_TERMS_IN_ALL:
+            lp = _left_unshared(lp, int(sharing.sum()))
+            break
         lp.set_costs(levels.index, np.bincount(tie, width * sharing))
         if lp.solve() == math.inf:
             return None
@@ -92,6 +101,11 @@ def share(face: WarmLp, column: Ints, width: Floats, tie: Ints) -> WarmLp | None
         lp.set_row_bounds(np.isin(lp.rows.origin, rows.index[held]), -np.inf, np.inf)
         sharing &= ~held
     lp.set_costs(levels.index, 0)
+    return lp
+
+
+def _left_unshared(lp: WarmLp, blocks: int) -> WarmLp:
+    log(logging.WARNING, f"{blocks:,} equal blocks are too many to share on this grid; the dispatch is still optimal")
     return lp
 
 

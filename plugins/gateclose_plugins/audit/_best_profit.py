@@ -6,16 +6,15 @@ import math
 import time
 from collections import defaultdict
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
 from gateclose.plugin import PublishedDay, by_period
+from gateclose_plugins.audit._highs import minimise
 
 Terms = list[tuple[int, float]]
 _PIECES = 400
 _MOST_S, _MOST_S_FOR_A_UNIT = 600, 20
-_OUT_OF_TIME = 1
 
 
 class SelfSchedules:
@@ -39,6 +38,7 @@ class _Alone:
     def __init__(self, market: SelfSchedules, name: str) -> None:
         self._market, self._offer, case = market, market.day.units[name], market.day.case
         self._unit, self._hours, self._doubt = self._offer.unit, case.period_hours, 0.0
+        self._scale = market.day.price_scale
         self._columns: list[tuple[float, float, float, bool]] = []
         self._rows: list[tuple[Terms, float]] = []
         self._on = self._add_statuses(case.periods)
@@ -46,26 +46,18 @@ class _Alone:
         self._add_ramps(output, [mw + self._add_reserves(t, mw) for t, mw in enumerate(output)])
 
     def solve(self) -> tuple[float, float] | None:
-        from scipy.optimize import Bounds, LinearConstraint, milp
-        from scipy.sparse import coo_array
-
-        lower, upper, cost, integer = np.array(self._columns, dtype=float).T
+        lower, upper, cost, whole = np.array(self._columns, dtype=float).T
         row, column, value = np.array([(i, *term) for i, (terms, _) in enumerate(self._rows) for term in terms]).T
-        matrix = coo_array((value, (row.astype(int), column.astype(int))), (len(self._rows), len(cost))).tocsr()
-        rows, bounds = LinearConstraint(matrix, ub=[limit for _, limit in self._rows]), Bounds(lower, upper)
-        seconds = self._market.deadline - time.monotonic()
-        if seconds <= 0 or not (np.isfinite(cost).all() and np.isfinite(value).all()):
-            return None
-        options: Any = {"mip_rel_gap": 0, "time_limit": min(seconds, _MOST_S_FOR_A_UNIT)}
-        found = milp(cost, integrality=integer.astype(int), bounds=bounds, constraints=rows, options=options)
-        if found.status == _OUT_OF_TIME:
-            return None
-        if found.x is not None:
-            # A status within the solver's tolerance of 0 can earn cents, so dispatch again with whole ones.
-            bounds = Bounds(*(np.where(integer, found.x.round(), bound) for bound in (lower, upper)))
-            whole = milp(cost, bounds=bounds, constraints=rows, options=options)
-            found = whole if whole.success else found
-        return -math.inf if found.fun is None else -found.fun, self._doubt + 1e-3
+        limits, integer = np.array([limit for _, limit in self._rows], dtype=float), whole > 0
+        rows = (row.astype(int), column.astype(int), value), (np.full(len(limits), -np.inf), limits)
+        seconds, scaled = min(self._market.deadline - time.monotonic(), _MOST_S_FOR_A_UNIT), cost / self._scale
+        values, is_settled = minimise(scaled, (lower, upper), *rows, seconds, integer)
+        if values is None:
+            return (-math.inf, 0) if is_settled else None
+        # A status within the solver's tolerance of 0 can earn cents, so dispatch again with whole ones.
+        fixed = np.where(integer, values.round(), lower), np.where(integer, values.round(), upper)
+        dispatched = minimise(scaled, fixed, *rows, seconds).values
+        return -float(cost @ (values if dispatched is None else dispatched)), self._doubt + 1e-3
 
     def _column(self, upper: float, cost: float = 0, lower: float = 0, integer: bool = False) -> int:
         self._columns.append((lower, upper, cost, integer))

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gateclose.plugin import Bools, Floats, Ints
+from gateclose_plugins.audit._highs import minimise
 
 _UNPRICED = float("nan")
 _MOST_S = 300.0
@@ -136,38 +137,24 @@ class Cone:
         self, rise: Floats, fall: Floats, rows: Bools, target: Floats | None = None, most: float = np.inf
     ) -> Move | None:
         """At these costs, within these rows, whose right-hand sides are `target`. None if there is no cheapest."""
-        import highspy
-
         row, variable, value = (part[rows[self.terms[0]]] for part in self.terms)
         count, cost = len(rise), np.concatenate([rise, fall])
-        is_open = np.isfinite(cost)
-        pair, place = np.unique(
-            np.concatenate([variable, variable + count]) * len(rows) + np.tile(row, 2), return_inverse=True
-        )
-        column, row = np.divmod(pair, max(len(rows), 1))
-        value, used = np.bincount(place, np.concatenate([value, -value]), len(pair)), is_open[column]
+        is_open, column = np.isfinite(cost), np.concatenate([variable, variable + count])
+        used, size = is_open[column], int(is_open.sum())
+        places = (np.cumsum(rows) - 1)[np.tile(row, 2)[used]], (np.cumsum(is_open) - 1)[column[used]]
         upper = (np.zeros(len(rows)) if target is None else target)[rows]
-        # Given a NaN, HiGHS may never return.
-        if np.isnan(upper).any() or not np.isfinite(value).all():
+        found = minimise(
+            cost[is_open],
+            (np.zeros(size), np.full(size, most)),
+            (*places, np.concatenate([value, -value])[used]),
+            (np.where(self.is_equality[rows], upper, -np.inf), upper),
+            _MOST_S,
+        )
+        if found.values is None:
             return None
-        lp = highspy.HighsLp()
-        lp.num_col_, lp.num_row_ = int(is_open.sum()), len(upper)
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost[is_open], np.zeros(lp.num_col_), np.full(lp.num_col_, most)
-        lp.row_lower_, lp.row_upper_ = np.where(self.is_equality[rows], upper, -np.inf), upper
-        lp.a_matrix_.start_ = np.searchsorted(column[used], np.append(np.flatnonzero(is_open), 2 * count))
-        lp.a_matrix_.index_, lp.a_matrix_.value_ = (np.cumsum(rows) - 1)[row[used]], value[used]
-        for presolve in ("on", "off"):
-            solver = highspy.Highs()  # type: ignore[no-untyped-call]
-            solver.setOptionValue("output_flag", False)
-            solver.setOptionValue("presolve", presolve)
-            solver.setOptionValue("time_limit", _MOST_S)
-            solver.passModel(lp)
-            solver.run()
-            if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                moved = np.zeros(2 * count)
-                moved[is_open] = solver.getSolution().col_value
-                return Move(moved[:count] - moved[count:], float(cost[is_open] @ moved[is_open]))
-        return None
+        moved = np.zeros(2 * count)
+        moved[is_open] = found.values
+        return Move(moved[:count] - moved[count:], float(cost[is_open] @ found.values))
 
     def _shaped(self, names: Sequence[Any], values: ArrayLike) -> np.ndarray:
         return np.broadcast_to(values, (len(names), self.periods)) if len(names) else np.zeros((0, self.periods))

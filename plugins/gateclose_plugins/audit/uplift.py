@@ -23,7 +23,8 @@ def _make_whole(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
     doubtful = {unit for (unit, _, _), blocks in stacks.items() if blocks > 1}
     for name, (cost, slack) in day.offered_costs.items():
         due = rounded(Due("unit", name, None, cost, slack * (name in doubtful or "production_cost" not in day.summary)))
-        yield due._replace(amount=max(due.amount - float(sum(row["amount"] for row in earnings[name])), 0))
+        earned = float(sum(row["amount"] for row in earnings[name]))
+        yield due._replace(amount=max(due.amount - earned, 0), slack=due.slack + math.ulp(cost) + math.ulp(earned))
 
 
 def _startup(day: PublishedDay, earnings: Earnings) -> Iterator[Due]:
