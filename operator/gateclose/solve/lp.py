@@ -40,7 +40,8 @@ def new_highs(**options: bool | int | float | str) -> highspy.Highs:
 
 
 def _scale_of_costs(cost: Floats) -> float:
-    return scale_of(abs(cost), usual=64, lowest=2**-10, highest=2**16)
+    """Small costs are never scaled up, since they may be only what rounding left of a zero."""
+    return scale_of(abs(cost), usual=64, lowest=0, highest=2**16)
 
 
 def _check_numbers(*, finite: Sequence[ArrayLike] = (), bounds: Sequence[Floats] = ()) -> None:
