@@ -119,3 +119,18 @@ def test_of_two_identical_units_the_one_nearer_to_demand_runs(schedule, names):
 def test_a_tie_that_a_name_decides_is_reported():
     (message,) = said(play(twins("A", "B"), "uniform"), "tie_by_name")
     assert message.endswith("identical units run: A, B")
+
+
+@pytest.mark.parametrize("schedule", ["nodal", "pool", "sequential-reserves"])
+@pytest.mark.parametrize("names", ["AB", "BA"])
+def test_free_reserve_is_shared_by_size_whatever_the_names(schedule, names):
+    case = market(
+        [unit(name, 200, 10) for name in names],
+        100,
+        reserve_requirements=[{"product": "spin", "mw": 20}],
+        reserve_offers=[
+            {"unit": name, "product": "spin", "mw": mw, "price": 0} for name, mw in zip(names, (30, 90), strict=True)
+        ],
+    )
+    reserves = play(case, schedule).reserves
+    assert [column(reserves, "mw", unit=name) for name in names] == [near(5), near(15)]

@@ -56,3 +56,9 @@ def test_an_island_that_nothing_can_feed_is_dead_and_changes_nothing(schedule, t
     assert "the island of bus 3, 4 is left dead" in said(beside, "dead_island")[0]
     assert beside.audit().notes == alone.audit().notes
     assert "bus 4" in beside.explain_price("4", 1).lines[0]
+
+
+@pytest.mark.parametrize(("mw", "money"), [(1, 100), (100, 25_000)])
+def test_an_ac_day_on_which_the_filter_method_stalls_still_clears(mw, money):
+    case, options = scaled(*any_day(210), mw, money)
+    assert outcome(case, "ac-opf", options).audit().faults == ()

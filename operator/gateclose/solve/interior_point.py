@@ -25,10 +25,11 @@ _OPTIONS = {
     "function_scaling_threshold": 10.0,
 }
 # A degenerate problem can stall just short of its optimum, and seldom does so on another path.
-_RETRIES: tuple[Mapping[str, float], ...] = (
+_RETRIES: tuple[Mapping[str, float | str], ...] = (
     {},
     {"bound_relaxation_factor": 1e-9, "primal_tolerance": 1e-8, "dual_tolerance": 1e-8},
     {"function_scaling_threshold": 1000.0, "barrier_initial_parameter": 1.0},
+    {"globalization_strategy": "funnel_method"},
 )
 _MOST_ITERATIONS = 300
 # In per unit, and as a part of the largest cost.
@@ -58,7 +59,7 @@ def minimise(nlp: Nlp, watch: Watch, patient: bool) -> LocalOptimum:
     return LocalOptimum(nlp.values(x), duals * nlp.price_scale, converged)
 
 
-def _run(nlp: Nlp, options: Mapping[str, float], watch: Watch, patient: bool) -> tuple[Floats, Floats]:
+def _run(nlp: Nlp, options: Mapping[str, float | str], watch: Watch, patient: bool) -> tuple[Floats, Floats]:
     uno, failures = _import_uno(), list[BaseException]()
 
     def guarded(function: Callable[..., Any]) -> Callable[..., Any]:

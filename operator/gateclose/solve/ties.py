@@ -132,8 +132,7 @@ def _energy_blocks(model: Model) -> Iterator[tuple[Ints, Floats, ArrayLike]]:
 
 
 def _reserve_blocks(model: Model) -> Iterator[tuple[Ints, Floats, ArrayLike]]:
-    """Where free offers tie, the reserve is worth nothing to any of them, so they are not worth sharing."""
+    """Free offers too: who holds them decides how much room a later stage has."""
     offers = model.problem.arrays.reserve_offers
     for name in ("reserve", "standby"):
-        index = np.where(offers.price != 0, model.program._columns[name].index, -1)
-        yield index[..., None], offers.mw[..., None], offers.product[:, None, None]
+        yield model.program._columns[name].index[..., None], offers.mw[..., None], offers.product[:, None, None]

@@ -46,9 +46,9 @@ class Period:
         self._offers = arrays.reserve_offers
 
     def equal_offers(self, chosen: Bools) -> tuple[Columns, Floats, Ints]:
-        """What `LinearProgram.minimise` needs to share equal offers by size. Free ones are not worth sharing."""
+        """What `LinearProgram.minimise` needs to share equal offers by size."""
         _, label = np.unique(np.column_stack([self._offers.product, self.price]), axis=0, return_inverse=True)
-        return self.award_mw, self._offers.mw[:, self.t], np.where(chosen & (self.price != 0), label, -1)
+        return self.award_mw, self._offers.mw[:, self.t], np.where(chosen, label, -1)
 
     def minimise(self, *costs: Linear, sharing: tuple[Columns, Floats, Ints] | None = None) -> tuple[Floats, Floats]:
         """The awards and shortages, where some must exist."""
