@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gateclose.plugin import Bools, CaseArrays, Dispatch, Notice, OutagePrice
-from gateclose.toolkit import Solution, dc_flows, splitting_lines
+from gateclose.toolkit import Problem, Solution, dc_flows, splitting_lines
 
 SOME_MW = 1e-6
 NO_RESISTANCE = Notice("no line has resistance, so there are no losses")
@@ -41,6 +41,7 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
             yield Notice("the clearing limits the trade between zones, and no single line or interface", "left_out")
     yield from security_notices(solution)
     yield from _angle_limits(solution)
+    yield from _cheap_shortages(used)
     margins = {"losses": used.margin < loss_margin, "reserves": used.reserve_margin < reserve_margin}
     if dropped := " and ".join(name for name, is_dropped in margins.items() if is_dropped):
         yield Notice(f"no schedule keeps the margin for {dropped}, so the day is cleared without it", "left_out")
@@ -51,6 +52,26 @@ def clearing_notices(solution: Solution, loss_margin: float, reserve_margin: boo
         yield Notice(f"{message}, {in_periods(periods)}{spare}", "shortage", {"periods": periods})
     if used.products is None:
         yield from reserve_shortages(arrays, dispatch)
+
+
+def _cheap_shortages(problem: Problem) -> Iterator[Notice]:
+    """A schedule's shortage prices know nothing of the case's currency."""
+    arrays, offers = problem.arrays, problem.arrays.reserve_offers
+    needed = arrays.requirements.product[arrays.requirements.mw.any(axis=1)]
+    for product in np.unique(needed):
+        name, asked = (
+            arrays.products.names[product],
+            offers.price[(offers.product == product)[:, None] & (offers.mw > 0)],
+        )
+        if len(asked) and (price := problem.reserve_shortage_price.get(name, np.inf)) < asked.min():
+            cause = (
+                f"the shortage price of {name}, {price:,.15g}, is below every offer of it, so a shortage is preferred"
+            )
+            yield self_defeating(f"{cause}; set clearing.reserve_shortage_price.{name} in the case's currency")
+    asked = arrays.offers.price[arrays.offers.width_mw > 0]
+    if len(asked) and problem.shortage_price is not None and problem.shortage_price < asked.min():
+        cause = f"the shortage price, {problem.shortage_price:,.15g}, is below every offer, so a shortage is preferred"
+        yield self_defeating(f"{cause}; set clearing.shortage_price in the case's currency")
 
 
 def _angle_limits(solution: Solution) -> Iterator[Notice]:

@@ -104,3 +104,12 @@ def test_clipping_moves_money_and_saves_none():
     clip = "nodal+bidding.price_cap=199+bidding.over_cap=clip"
     design = gateclose.compare(case, ["nodal", clip]).summary["designs"][1]
     assert (design["gain"], design["waste"]) == ({"base": -100, "dear": -50, "load": 150}, 0)
+
+
+def test_clipping_names_the_units_that_it_ties_and_those_that_it_holds_below_cost():
+    case = market([unit("greedy", 100, 300), unit("honest", 100, 250)], 150)
+    case["costs"] = [{"unit": "greedy", "mw": 100, "price": 20}]
+    assert said(play(case, bidding={"price_cap": 200, "over_cap": "clip"}), "warning") == [
+        "price_cap is below the true cost of honest, which may run at a loss",
+        "price_cap ties the offers of greedy, honest, which share by size and not by cost",
+    ]

@@ -266,3 +266,13 @@ def test_other_tables_may_be_wide_where_one_figure_is_missing(read):
 def test_a_series_that_cannot_be_read_is_refused(read, table, text, message):
     with pytest.raises(gateclose.InputError, match=message):
         read(**{table: text})
+
+
+def test_demands_across_the_top_of_a_grid_are_named_for_their_buses(read):
+    grid = {"buses": "bus|N|S", "lines": "line,from_bus,to_bus,x|NS,N,S,0.1", "units": "unit,bus,p_max|Coal,N,500"}
+    grid["offers"] = "unit,mw,price|Coal,500,20"
+    case = read(demands="hour,N,S|1,5,6", **grid)
+    assert [(row.demand, row.bus, row.mw) for row in case.demands] == [("N", "N", 5), ("S", "S", 6)]
+    assert "at the bus of the same name" in notes(case)
+    with pytest.raises(gateclose.InputError, match="'Town' is not the name of a bus"):
+        read(demands="hour,N,Town|1,5,6", **grid)

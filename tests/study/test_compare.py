@@ -113,3 +113,24 @@ def test_designs_solved_exactly_are_compared_firmly():
     summary = gateclose.compare(triangle(), ["nodal", "zonal"]).summary
     assert (summary["designs"][1]["may_be_noise"], summary["warnings"]) == ([], [])
     assert "noise" not in summary["verdicts"][0]
+
+
+def test_demand_that_a_cap_leaves_unserved_is_in_the_verdict():
+    """Without `peak`, 10 MW go short at 1,000 where they cost 100."""
+    case = market([unit("base", 90, 10), unit("peak", 50, 100)], 100)
+    designs = ["nodal", "nodal+bidding.price_cap=50"]
+    (verdict,) = gateclose.compare(case, designs, overrides=EXACT | {"clearing.shortage_price": 1000}).summary[
+        "verdicts"
+    ]
+    assert "It leaves 10.0 MWh more of fixed demand unserved" in verdict
+    assert "they all lose 9,000.00 together, a figure that rests on the shortage price" in verdict
+
+
+def test_reserve_that_goes_unbought_for_a_shortage_price_in_another_currency_is_no_saving():
+    case = market([unit("A", 200, 90_000)], 100, reserve_requirements=[{"product": "spin", "mw": 10}])
+    case["reserve_offers"] = [{"unit": "A", "product": "spin", "mw": 50, "price": 20_000}]
+    summary = gateclose.compare(case, ["nodal", "sequential-reserves"], overrides=EXACT).summary
+    assert (
+        "gain 200,000.00 together, before any cost is put on the difference in reserve held" in summary["verdicts"][0]
+    )
+    assert "the shortage price of spin, 900, is below every offer of it" in summary["warnings"][-1]

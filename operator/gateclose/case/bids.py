@@ -90,7 +90,9 @@ def _falling_prices(
             continue
         end = block.price if block.price_end is None else block.price_end
         if last_price is not None and block.price < last_price - _TOLERANCE:
-            yield position, "price", f"the price falls from {last_price:g} to {block.price:g} above p_min; it must not"
+            is_repeat = any(earlier < position and same == block for earlier, same in stack)
+            message = f"the price falls from {last_price:g} to {block.price:g} above p_min; it must not"
+            yield position, "price", message + ". This repeats an earlier row: were rows pasted twice?" * is_repeat
         if end < block.price - _TOLERANCE:
             yield position, "price_end", f"the price falls from {block.price:g} to {end:g} above p_min; it must not"
         last_price = end

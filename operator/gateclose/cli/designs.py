@@ -58,4 +58,6 @@ def _gains(designs: list[dict[str, Any]]) -> Iterator[tuple[str, list[tuple[str,
 def _say_paragraphs(lead: str, texts: Iterable[str]) -> None:
     width = min(shutil.get_terminal_size((120, 24)).columns, 120)
     for number, text in enumerate(texts):
-        say("\n" * (not number) + textwrap.fill(lead + text, width, subsequent_indent="  ", break_on_hyphens=False))
+        lines = (lead + text).splitlines()
+        filled = (textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False) for line in lines)
+        say("\n" * (not number) + "\n".join(filled))

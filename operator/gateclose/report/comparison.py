@@ -42,6 +42,8 @@ FIGURES = (
 # A gap can bound these. It bounds no price or payment, which can jump between two schedules of nearly equal cost.
 _COSTS = "production_cost", "waste"
 _BID_COUNTS = ("rejects", "rejected_bids"), ("clips", "clipped_bids")
+_UNPRICED = {"reserve_shortage_mwh": "reserve held", "violations": "limits broken"}
+_SOME_MWH = 0.05
 
 
 def compared(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
@@ -146,6 +148,8 @@ def _verdict(design: dict[str, Any], first: dict[str, Any]) -> str:
         what for key, what in (("net_consumer_payment", "payment"), ("production_cost", "cost")) if key in noise
     ]
     words += f", but the difference in {' and in '.join(in_doubt)} may be noise." if in_doubt else "."
+    if abs(mwh := _unserved_mwh(design) - _unserved_mwh(first)) >= _SOME_MWH:
+        words += f" It leaves {abs(mwh):,.1f} MWh {'more' if mwh > 0 else 'less'} of fixed demand unserved."
     if design["transfers"] or design["waste"]:
         seen = " on these schedules" if "transfers" in noise else ""
         words += (
@@ -157,14 +161,23 @@ def _verdict(design: dict[str, Any], first: dict[str, Any]) -> str:
     return words
 
 
+def _unserved_mwh(design: Mapping[str, Any]) -> float:
+    return float(design["shortage_mwh"] + design["left_out_mwh"])
+
+
 def _waste(design: Mapping[str, Any], first: Mapping[str, Any]) -> str:
     waste, gaps = design["waste"], design["gap_amount"] + first["gap_amount"]
+    together = f"they all {'lose' if waste > 0 else 'gain'} {money(abs(waste))} together"
     if "waste" in design["within_gaps"]:
         return f"no saving or waste can be measured, as {money(abs(waste))} is within the solvers' gaps"
     if "waste" in design["may_be_noise"]:
-        return f"they all {'lose' if waste > 0 else 'gain'} {money(abs(waste))} together, which no gap bounds"
+        return f"{together}, which may be noise too"
     if not waste:
         return "nothing is wasted"
+    if unpriced := [what for key, what in _UNPRICED.items() if abs(design[key] - first[key]) >= _SOME_MWH]:
+        return f"{together}, before any cost is put on the difference in {' and in '.join(unpriced)}"
+    if abs(_unserved_mwh(design) - _unserved_mwh(first)) >= _SOME_MWH:
+        return f"{together}, a figure that rests on the shortage price"
     real = f"{money(abs(waste))} is {'real waste' if waste > 0 else 'a real saving'}"
     return f"{real}, give or take the solvers' gaps of {money(gaps)}" if gaps else real
 
@@ -178,7 +191,8 @@ def _warnings(design: dict[str, Any], first: dict[str, Any]) -> Iterator[str]:
         else:
             yield (
                 f"{name}: what is marked ~ may be noise. {gaps}, and bound only what a clearing minimises; "
-                "prices and payments can move by far more. Set each gap to 0 to settle it."
+                "prices and payments can move by far more. "
+                "To settle it, set clearing.gap=0, and pricing.gap=0 under convex_hull."
             )
     if design["unproven_days"]:
         yield f"{name} has no proven bound, so a small difference may be its solver's."

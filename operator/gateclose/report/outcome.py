@@ -32,6 +32,8 @@ _LIMIT_CHECKS = (
     "reserves.standby",
 )
 _MOST_WARNINGS = 8
+# The solver takes a gap as small as this for none.
+_EXACT = 1e-7
 
 
 @dataclass
@@ -113,7 +115,7 @@ def _inexactness(
         event["kind"] == "unproven" or (event["kind"] == "pricing_gap" and event["data"].get("gap") != 0)
         for event in day.events
     )
-    is_inexact = bool(totals["unproven_days"]) or totals["gap_amount"] >= 0.005
+    is_inexact = bool(totals["unproven_days"]) or totals["gap_amount"] > _EXACT * abs(day.summary["objective"]) + 0.005
     net_cost = sum(own["cost"] - own["value"] + own["unserved_mwh"] * shortage_price for own in parties)
     is_minimised = math.isclose(net_cost, day.summary["objective"], rel_tol=1e-7, abs_tol=0.01)
     is_bounded = is_minimised and not totals["unproven_days"]

@@ -23,6 +23,8 @@ from gateclose.solve.lp import WarmLp
 TIED = 1e-7
 # Coefficients in the LP that shares ties, and that number over all of its rounds. Beyond either, it would take hours.
 _MOST_TERMS, _MOST_TERMS_IN_ALL = 4e6, 1e9
+# The sum of its rows' lengths squared: a few hundred dense rows of a grid are worse than a million short ones.
+_MOST_FILL = 2e9
 
 
 def break_ties(model: Model, lp: WarmLp, settled: Ints) -> Floats | None:
@@ -73,7 +75,7 @@ def share(face: WarmLp, column: Ints, width: Floats, tie: Ints) -> WarmLp | None
     tied = free & (np.bincount(tie, free)[tie] > 1)
     if not tied.any():
         return face
-    if len(face.rows.row) > _MOST_TERMS:
+    if len(face.rows.row) > _MOST_TERMS or (np.bincount(face.rows.row) ** 2).sum() > _MOST_FILL:
         return _left_unshared(face, int(tied.sum()))
     column, width, tie = column[tied], width[tied], np.unique(tie[tied], return_inverse=True)[1]
     program = face.program

@@ -11,6 +11,9 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from gateclose.plugin import Amendment, BidRule, Day, Notice, Options, Submission, hookimpl
+from gateclose_plugins._notices import self_defeating
+
+_MOST_NAMED = 6
 
 
 class PriceLimits(Options):
@@ -121,7 +124,29 @@ def amend(day: Day, limits: PriceLimits) -> Amendment | None:
         row for row in tables["redispatch_offers"] if not {("unit", row.unit), ("demand", row.demand)} & rejected
     )
     notices = [_notice(*key, excesses) for key, excesses in sorted(found.items())]
+    notices += _side_effects(day, limits.price_cap) if limits.over_cap == "clip" else ()
     return Amendment(case=replace(case, **tables), notices=notices) if found else None
+
+
+def _side_effects(day: Day, cap: float | None) -> Iterator[Notice]:
+    """What clipping energy offers does besides lowering a price."""
+    if cap is None:
+        return
+    clipped, dear = (
+        {row.unit for row in table if row.mw and max(row.price, row.price_end or row.price) > cap}
+        for table in (day.case.offers, day.case.costs)
+    )
+    # With no stated costs, a bid is its cost.
+    below_cost = clipped - ({row.unit for row in day.case.costs} - dear)
+    if below_cost:
+        yield self_defeating(f"price_cap is below the true cost of {_named(below_cost)}, which may run at a loss")
+    if len(clipped) > 1:
+        yield self_defeating(f"price_cap ties the offers of {_named(clipped)}, which share by size and not by cost")
+
+
+def _named(units: set[str]) -> str:
+    more = len(units) - _MOST_NAMED
+    return ", ".join(sorted(units)[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _notice(kind: str, role: str, resource: str, excesses: list[_Excess]) -> Notice:

@@ -132,7 +132,8 @@ def _listed(steps: list[Step], period: int) -> Iterator[str]:
 
 
 def _say_limits(margins: Margins, limits: list[dict[str, Any]], bus: str, period: int) -> Iterator[str]:
-    congestion = margins.cleared.day.series("prices", "congestion", "bus")[bus][period - 1]
+    day = margins.cleared.day
+    congestion = day.series("prices", "congestion", "bus")[bus][period - 1]
     if margins.cleared.network in ("none", "zonal"):
         for limit in limits:
             yield f"Trade fills {limit['limit']}, so prices differ across it by {limit['shadow_price']:,.2f}."
@@ -140,6 +141,8 @@ def _say_limits(margins: Margins, limits: list[dict[str, Any]], bus: str, period
         yield from _say_congestion(margins, limits, congestion)
     if not limits and abs(congestion) < _SAME:
         yield "No binding limit of the network adds to it."
+        if any(abs(row["congestion"]) >= _SAME for row in day.rows("prices") if row["period"] == period):
+            yield "Limits do bind in this period, but congestion counts from the reference, which has this price."
 
 
 def _say_congestion(margins: Margins, limits: list[dict[str, Any]], congestion: float) -> Iterator[str]:

@@ -13,7 +13,14 @@ from gateclose_plugins.readers._periods import number_periods
 from gateclose_plugins.readers._table import Row, Sheet, Table, known_as, read_table, refuse_uncomputed
 from gateclose_plugins.readers._time_columns import time_columns
 from gateclose_plugins.readers._totals import leave_out_totals
-from gateclose_plugins.readers._wide import has_numbers_across, make_long, refuse_numbered_blocks, series_columns
+from gateclose_plugins.readers._wide import (
+    has_demands_across,
+    has_numbers_across,
+    make_long,
+    place_at_their_buses,
+    refuse_numbered_blocks,
+    series_columns,
+)
 
 
 def case_data(sheets: Sequence[Sheet], notes: list[str], source: str, date: dt.date | None) -> CaseData:
@@ -31,7 +38,10 @@ def case_data(sheets: Sequence[Sheet], notes: list[str], source: str, date: dt.d
     leave_out_totals(listed, notes)
     numbered = {table.name for table in listed if has_numbers_across(table)}
     for table in listed:
+        lacks_buses = has_demands_across(table)
         make_long(table, notes)
+        if lacks_buses:
+            place_at_their_buses(table, tables.get("buses"), notes)
     orders = day_orders(tables.values())
     if problems := respell(list(tables.values()), orders, notes):
         raise InputError(problems, source)

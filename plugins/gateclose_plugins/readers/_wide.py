@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from gateclose_plugins.readers import _spellings as spellings
-from gateclose_plugins.readers._stamps import is_stamp
+from gateclose_plugins.readers._stamps import as_text, is_stamp
 from gateclose_plugins.readers._table import MOST_ROWS, Row, Table, Uncomputed
 from gateclose_plugins.readers._total_names import is_total
 
@@ -98,6 +98,26 @@ def make_long(table: Table, notes: list[str]) -> None:
                 rows.append((number, shared | {across: label, figure: row[column]}))
     table.header = [*(column for column in table.header if column not in labels), across, figure]
     table.rows, table.series = rows, []
+
+
+def has_demands_across(table: Table) -> bool:
+    return table.name == "demands" and bool(table.series) and _has_resources_across(table) and "bus" not in table.header
+
+
+def place_at_their_buses(demands: Table, buses: Table | None, notes: list[str]) -> None:
+    """Demands that stood across the top have no cell for a bus, so each must be named for its own."""
+    known = {as_text(cell) for cell in buses.cells("bus")} if buses else set()
+    if len(known) < 2:
+        return
+    for name in (name for name in demands.cells("demand") if name not in known):
+        advice = "name each column for its bus, or give each demand a row, with a bus column and the hours across"
+        raise demands.error(
+            f"the column {name!r} is not the name of a bus, and nothing else says where it is; {advice}"
+        )
+    notes.append("demands: each column's demand is at the bus of the same name")
+    demands.header.append("bus")
+    for _, row in demands.rows:
+        row["bus"] = row["demand"]
 
 
 def refuse_numbered_blocks(tables: list[Table], numbered: set[str], periods: object) -> None:
