@@ -36,6 +36,8 @@ class Dispatcher:
         self._lp = lp = WarmLp.whole(program, Watch.to_finish())
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             lp.set_option(name, 1e-9 if len(self._zoom.curved) else 1e-8)
+        # HiGHS would drop the least of a large grid's flow factors, which together can break a limit.
+        lp.set_option("small_matrix_value", 1e-12)
         self._nudge = None if problem.slack_mw else Nudge(lp)
         for name, value in (fixed or {}).items():
             if name in program._columns and (index := program._columns[name].index).shape == value.shape:
