@@ -63,7 +63,7 @@ def _with_losses(model: Model, bus: Floats, values: Floats) -> Prices:
 def _with_reserves(prices: Prices, model: Model, duals: Floats) -> Prices:
     products, needs, rows = model.problem.arrays.products, model._needs, model.program._rows
     # An interior point can leave a hair below 0, which in a small currency is a negative price.
-    need = np.maximum(needs.rows.dual(duals), 0)
+    need: Floats = np.maximum(needs.rows.dual(duals), 0.0)
     headroom, ramp_headroom, ramp, footroom = (
         -rows[name].dual(duals)[:, None] for name in ("headroom", "ramp_headroom", "ramp_up", "footroom")
     )
