@@ -11,6 +11,7 @@ from gateclose.cli import app
 from gateclose.market.hooks import OFFERS
 from gateclose.market.registry import Registry
 from gateclose.record import layout
+from support.examples import run_examples
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests/fixtures/released"
@@ -31,11 +32,7 @@ def test_the_operator_folder_is_not_a_package():
 )
 def test_the_docs_examples_run_and_print_what_they_say(path, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    scope = {"__name__": "example"}
-    for code in re.findall(r"```python\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL):
-        exec(compile(code, path.name, "exec", dont_inherit=True), scope)
-        printed = capsys.readouterr().out.splitlines()
-        assert set(re.findall(r"# prints (.*)", code)) <= set(printed)
+    assert run_examples(path, capsys) == []
 
 
 def test_the_docs_name_every_column_option_and_hook():
