@@ -58,7 +58,10 @@ def test_an_island_that_nothing_can_feed_is_dead_and_changes_nothing(schedule, t
     assert "bus 4" in beside.explain_price("4", 1).lines[0]
 
 
-@pytest.mark.parametrize(("seed", "mw", "money"), [(210, 1, 100), (210, 100, 25_000), (1008, 1000, 25_000)])
-def test_ac_days_that_stall_the_filter_method_or_leave_a_negative_dual_pass_their_audit(seed, mw, money):
+@pytest.mark.parametrize(
+    ("seed", "mw", "money"),
+    [(210, 1, 100), (210, 100, 25_000), (1008, 1000, 25_000), (2018, 1000, 1), (2116, 1000, 25_000)],
+)
+def test_an_interior_points_noise_neither_stops_a_large_ac_day_nor_sets_its_prices(seed, mw, money):
     case, options = scaled(*any_day(seed), mw, money)
     assert outcome(case, "ac-opf", options).audit().faults == ()

@@ -59,7 +59,12 @@ class LossyDispatch:
         """Call this once, if it has converged."""
         self.model.program._lazy.clear()
         duals, values = self._chosen_duals(), self._clean_values()
-        duals = np.pad(duals, (0, self.model.program._row_count - len(duals)))
+        program, requirements = self.model.program, self.model._needs.rows.index
+        duals = np.pad(duals, (0, program._row_count - len(duals)))
+        # The error in the grid's prices can leave a trace of a price on reserve of which there is more than enough.
+        rows = SparseRows.join(program._batches)
+        has_room = self._has_room(rows, np.pad(values, (0, len(program.cost) - len(values))))
+        duals[requirements[(requirements >= 0) & has_room[requirements]]] = 0
         return Finished(
             self.model, values, duals, self.model._dispatch(values), shadow_prices(self.model, duals, values)
         )
@@ -88,9 +93,8 @@ class LossyDispatch:
         """
         program, values, physical = self.model.program, self.found.values, self.network.physical
         rows = SparseRows.join(program._batches)
-        on_grid, activity = self.network.on_grid(rows), rows.activity(values)
-        slack = np.minimum(activity - rows.lower, rows.upper - activity) > 1e-3 * self.model.problem.arrays.mw_scale
-        duals = np.where(on_grid & ~slack, self.duals, 0)
+        on_grid = self.network.on_grid(rows)
+        duals = np.where(on_grid & ~self._has_room(rows, values), self.duals, 0)
         lp = WarmLp(program, rows.only(~on_grid), *self._bounds(values, physical), Watch.to_finish())
         priced = np.bincount(rows.column, rows.coefficient * duals[rows.row], len(values))
         lp.set_costs(np.arange(len(values)), program.cost + program._curvature * values - priced)
@@ -110,6 +114,10 @@ class LossyDispatch:
         lp = WarmLp(program, rows, *self._bounds(values, physical | (program._curvature != 0)), Watch.to_finish())
         tidy = break_ties(self.model, lp, np.empty(0, np.intp)) if lp.solve() < math.inf else None
         return values if tidy is None else tidy
+
+    def _has_room(self, rows: SparseRows, values: Floats) -> Bools:
+        activity, mw_scale = rows.activity(values), self.model.problem.arrays.mw_scale
+        return np.minimum(activity - rows.lower, rows.upper - activity) > 1e-3 * mw_scale
 
     def _bounds(self, values: Floats, fixed: Bools) -> tuple[Floats, Floats]:
         return np.where(fixed, values, self.model.program.lower), np.where(fixed, values, self.model.program.upper)

@@ -32,6 +32,7 @@ class Nearest:
 
     def __init__(self, problem: Problem, charging: Bools | None, watch: Watch) -> None:
         self._problem, arrays = problem, problem.arrays
+        self._some = _SOME * arrays.mw_scale
         self._unpriced = np.array([name not in problem.reserve_shortage_price for name in arrays.products.names])
         elastic = replace(
             problem,
@@ -49,7 +50,7 @@ class Nearest:
     @property
     def proves_imbalance(self) -> bool:
         """As far as a local optimum can."""
-        return self._solved.found.converged and bool((self._by_period > _SOME * self._problem.arrays.mw_scale).any())
+        return self._solved.found.converged and bool((self._by_period > self._some).any())
 
     def _count_only_imbalance(self, model: Model) -> None:
         program = model.program
@@ -61,13 +62,13 @@ class Nearest:
 
     def helpful_changes(self, whole: Problem) -> tuple[Bools, Bools]:
         """The units to start, or failing any the units to stop, within the whole problem's limits."""
-        found = self._solved.model, self._solved.duals, self._by_period
+        found = self._solved.model, self._solved.duals, self._by_period * (self._by_period > self._some)
         starts = starts_for_balance(*found, whole.may_be_on)
         return starts, stops_for_balance(*found, whole.must_be_on) & ~starts.any(axis=0)
 
     def error(self) -> InfeasibleError:
         what = "the AC optimal power flow" if self._solved.network.is_ac else "the dispatch with marginal losses"
-        failing = np.flatnonzero(self._by_period > _SOME).tolist()
+        failing = np.flatnonzero(self._by_period > self._some).tolist()
         causes = [f"period {t + 1}: {'; '.join(self._causes(t))}" for t in failing[:_MOST_PERIODS_LISTED]]
         causes += [f"and {len(failing) - len(causes)} more periods"] * (len(failing) > len(causes))
         if not self._solved.found.converged:
@@ -78,18 +79,18 @@ class Nearest:
             causes.append(
                 "Every period can be balanced, but no optimum was reached. Look for extreme prices or reactances."
             )
-        elif self._imbalance["MW short"].sum() > _SOME and self._problem.shortage_price is None:
+        elif self._imbalance["MW short"].sum() > self._some and self._problem.shortage_price is None:
             causes.append("To price the shortage instead, set clearing.shortage_price.")
         return InfeasibleError("\n  ".join([f"{what} does not converge. At the nearest point to balance:", *causes]))
 
     def _causes(self, t: int) -> Iterator[str]:
         arrays, needs = self._problem.arrays, self._problem.arrays.requirements
         for words, amounts in self._imbalance.items():
-            if (total := amounts[:, t].sum()) > _SOME / 10:
+            if (total := amounts[:, t].sum()) > self._some / 10:
                 worst = [bus for bus in np.argsort(-amounts[:, t], kind="stable")[:3] if amounts[bus, t] > total / 1000]
                 buses = ", ".join(f"{arrays.buses.names[bus]} ({amounts[bus, t]:.4g})" for bus in worst)
                 yield f"{total:.4g} {words}, worst at bus {buses}"
-        for need in np.flatnonzero(self._reserve_mw[:, t] > _SOME / 10):
+        for need in np.flatnonzero(self._reserve_mw[:, t] > self._some / 10):
             product = arrays.products.names[needs.product[need]]
             yield f"{self._reserve_mw[need, t]:.4g} MW short of {product} in region {needs.regions[need]}"
         if limits := list(self._limits(t)):
@@ -99,8 +100,8 @@ class Nearest:
         arrays, solved = self._problem.arrays, self._solved
         network, rows = solved.network, solved.model.program._rows
         on, output_mw = self._problem.must_be_on[:, t], solved.model.output_mw.value(solved.found.values)[:, t]
-        if self._imbalance["MW short"][:, t].sum() > _SOME:
-            full = on & (output_mw > 0) & (output_mw > self._problem.supply.top_mw[:, t] - _SOME)
+        if self._imbalance["MW short"][:, t].sum() > self._some:
+            full = on & (output_mw > 0) & (output_mw > self._problem.supply.top_mw[:, t] - self._some)
             if full.any():
                 yield f"the output of {first_few(arrays.units.names[unit] for unit in np.flatnonzero(full))}"
         priced: dict[str, Floats] = {"line": abs(network.line_limit.dual(solved.duals)).sum(axis=0)}

@@ -15,13 +15,13 @@ _MOST_MVAR = 1e4
 def starts_for_balance(model: Model, duals: Floats, imbalance: Floats, may_be_on: Bools) -> Bools:
     """In each period out of balance, the idle unit that does most for what it costs to run."""
     relief = np.minimum(_relief(model, duals), imbalance)
-    return _best_in_each_period(relief * (may_be_on & ~model.problem.must_be_on), _cost_of_a_run(model))
+    return _best_in_each_period(model, relief * (may_be_on & ~model.problem.must_be_on), _cost_of_a_run(model))
 
 
 def stops_for_balance(model: Model, duals: Floats, imbalance: Floats, must_be_on: Bools) -> Bools:
     """In each period out of balance, the running unit that does most harm whatever its output."""
     harm = np.minimum(-_relief(model, duals), imbalance)
-    return _best_in_each_period(harm * (model.problem.must_be_on & ~must_be_on), 1)
+    return _best_in_each_period(model, harm * (model.problem.must_be_on & ~must_be_on), 1)
 
 
 def starts_for_profit(model: Model, duals: Floats, lacking_mw: Floats, may_be_on: Bools) -> Bools:
@@ -30,9 +30,9 @@ def starts_for_profit(model: Model, duals: Floats, lacking_mw: Floats, may_be_on
     worth_mw, reactive = _worth(model, duals)
     margin = (worth_mw[..., None] - supply.price * hours).clip(0) * supply.width_mw
     gain = worth_mw * supply.floor_mw + margin.sum(axis=2) + reactive - problem.running_cost * hours
-    gain = gain.clip(0) * (may_be_on & ~problem.must_be_on & (lacking_mw > _SOME))
+    gain = gain.clip(0) * (may_be_on & ~problem.must_be_on & (lacking_mw > _SOME * problem.arrays.mw_scale))
     pays = gain.sum(axis=1) > problem.arrays.units.first_start_cost.min(axis=1)
-    return _best_in_each_period(gain * pays[:, None], _cost_of_a_run(model))
+    return _best_in_each_period(model, gain * pays[:, None], _cost_of_a_run(model))
 
 
 def _worth(model: Model, duals: Floats) -> tuple[Floats, Floats]:
@@ -56,6 +56,7 @@ def _cost_of_a_run(model: Model) -> Floats:
     return abs(model.problem.running_cost) * units.min_up_periods[:, None] + units.first_start_cost + 1
 
 
-def _best_in_each_period(use: Floats, cost: Floats | int) -> Bools:
-    best: Bools = (use > _SOME) & (np.arange(len(use))[:, None] == (use * (use > _SOME) / cost).argmax(axis=0))
+def _best_in_each_period(model: Model, use: Floats, cost: Floats | int) -> Bools:
+    helps = use > _SOME * model.problem.arrays.mw_scale
+    best: Bools = helps & (np.arange(len(use))[:, None] == (use * helps / cost).argmax(axis=0))
     return best
