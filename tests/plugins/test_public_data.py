@@ -26,6 +26,7 @@ def test_nodal_is_pypowers_dc_opf(data, name, cost, bus, price):
     ("day", "gap", "egret_bound", "egret_cost"),
     [("2020-07-06", 0.001, 3728521, 3729241), ("2020-01-27", 0.01, 1228274, 1232810)],
 )
+@pytest.mark.slow
 def test_pglib_uc_days_agree_with_egret(data, day, gap, egret_bound, egret_cost):
     summary = play(data / f"pglib-uc/rts_gmlc/{day}.json", clearing={"gap": gap}).summary
     assert summary["gap"] <= gap
@@ -44,6 +45,7 @@ def test_rts_gmlc_days_clear_settle_and_pass_their_audit(data, date, schedule):
 
 
 @pytest.mark.parametrize("schedule", ["nodal-payment", "uniform", "uniform-payment", "convex-hull"])
+@pytest.mark.slow
 def test_rts_gmlc_passes_its_audit_under_payment_cost_and_hull_prices(data, schedule):
     run = play(gateclose.load_case(data / "rts-gmlc", date="2020-07-06"), schedule, clearing={"gap": 0.01})
     # Only an optimiser could tell that no other prices leave less uplift, so the audit must not vouch for that.
@@ -51,6 +53,7 @@ def test_rts_gmlc_passes_its_audit_under_payment_cost_and_hull_prices(data, sche
     assert [(finding.check, finding.mechanism) for finding in run.audit().unverified] == expected
 
 
+@pytest.mark.slow
 def test_every_pglib_opf_file_reaches_its_published_ac_objective(data):
     published = pd.read_csv(data / "pglib-opf/baseline.csv")
     found = [play(data / "pglib-opf" / name, "ac-opf").summary["bid_cost"] for name in published.file]
@@ -61,6 +64,7 @@ def test_every_pglib_opf_file_reaches_its_published_ac_objective(data):
     ("schedule", "tables"),
     [("ac-opf", {}), *(("pool", {"losses": {"rule": rule}}) for rule in ("incremental", "z_bus", "tracing"))],
 )
+@pytest.mark.slow
 def test_rts_gmlc_with_ac_losses_passes_its_audit(data, schedule, tables):
     run = play(gateclose.load_case(data / "rts-gmlc", date="2020-07-06"), schedule, clearing={"gap": 0.01}, **tables)
     assert 0.01 < run.summary["losses_mwh"] / run.served.mw.sum() < 0.03

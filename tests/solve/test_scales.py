@@ -13,7 +13,9 @@ SCALES = [(1000, 1), (1, 25_000), (100, 1300), (0.01, 1300), (1000, 0.01), (1000
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
-@pytest.mark.parametrize("seed", SEEDS[: max(len(SEEDS) // 3, 1)])
+@pytest.mark.parametrize(
+    "seed", [SEEDS[0], *(pytest.param(seed, marks=pytest.mark.slow) for seed in SEEDS[1 : len(SEEDS) // 3])]
+)
 def test_a_day_costs_the_same_at_any_scale_and_passes_its_audit(seed, schedule):
     case, _ = any_day(seed * len(SCHEDULES) + SCHEDULES.index(schedule))
     options = {"gap": 0, **SHORTAGE_PRICES}
@@ -65,3 +67,8 @@ def test_an_island_that_nothing_can_feed_is_dead_and_changes_nothing(schedule, t
 def test_an_interior_points_noise_neither_stops_a_large_ac_day_nor_sets_its_prices(seed, mw, money):
     case, options = scaled(*any_day(seed), mw, money)
     assert outcome(case, "ac-opf", options).audit().faults == ()
+
+
+def test_the_audit_allows_for_the_rounding_of_a_small_price_on_a_large_shunt():
+    case, options = scaled(*any_day(4095), 100, 0.01)
+    assert outcome(case, "nodal", options).audit().faults == ()
