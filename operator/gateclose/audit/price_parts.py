@@ -76,7 +76,7 @@ def _surplus_parts(day: PublishedDay) -> tuple[dict[str, np.ndarray], np.ndarray
         surplus += taken[bus] * price[bus]
         shunts += np.multiply(shunt_mw, price[bus])
         for_losses += (taken[bus] + shunt_mw) * np.subtract(price[bus], congestion[bus]) * lossy
-        allowed += _ROUNDING * (abs(taken[bus]) + abs(shunt_mw) + np.abs(price[bus]) + np.abs(congestion[bus]))
+        allowed += _ROUNDING * (abs(taken[bus]) + np.abs(shunt_mw) + np.abs(price[bus]) + np.abs(congestion[bus]))
     for link in case.links if lossy else ():
         sent = np.array(mw[link.link])
         for bus, taken_mw in ((link.from_bus, sent), (link.to_bus, link.loss_mw - sent * (1 - link.loss_share))):
