@@ -23,11 +23,11 @@ from gateclose.timeline.timeline import Timeline
 
 def publish(timeline: Timeline) -> dict[str, bytes]:
     case, day = timeline.case, timeline.day
-    changed = day.case._tables_unlike(case)
+    submitted, changed = case.to_dict(), day.case._tables_unlike(case)
     in_force = day.case.to_dict() if changed else {}
     files = {
-        "summary.json": (json.dumps(_summary(timeline), indent=2) + "\n").encode(),
-        "case.json": case_file(case.to_dict()),
+        "summary.json": (json.dumps(_summary(timeline, submitted["format"]), indent=2) + "\n").encode(),
+        "case.json": case_file(submitted),
         "bids.json": case_file({name: in_force.get(name, []) for name in changed}),
         "schedule.toml": tomli_w.dumps(timeline.schedule.to_dict()).encode(),
         **table_files(day),
@@ -46,14 +46,14 @@ def sealed_with(files: Mapping[str, bytes], name: str, content: bytes) -> dict[s
     return {**files, name: content, JOURNAL: b"\n".join([*lines, json.dumps(seal).encode(), b""])}
 
 
-def _summary(timeline: Timeline) -> dict[str, Any]:
+def _summary(timeline: Timeline, case_format: int) -> dict[str, Any]:
     day, settings = timeline.day, timeline.case.settings
     arrays, clearing, dispatch = day.arrays, day.clearing, day.dispatch
     lossy, parts = dispatch.ac or dispatch.line_loss_mw is not None, day._prices and day.surplus_parts
     lost_mw = (arrays.injection(dispatch) - arrays.buses.shunt_mw[:, None]).sum() if lossy else 0.0
     lost_mw += arrays.links.lost_mw(dispatch.link_mw).sum()
     return {
-        "format": format_of(timeline.case, day.events),
+        "format": format_of(case_format, day.events),
         "case": settings.name,
         "date": settings.date and settings.date.isoformat(),
         "schedule": timeline.schedule.name,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gateclose.case.case import Case
 from gateclose.market.day import Event
 
 # The first release's audit would take a day with one of these for a faulty one.
@@ -19,10 +18,10 @@ _EVENTS_SINCE_FORMAT_2 = {
 }
 
 
-def format_of(case: Case, events: Iterable[Event]) -> int:
+def format_of(case_format: int, events: Iterable[Event]) -> int:
     """The earliest format whose readers would not misread the run."""
     is_newer = any(event.kind in _EVENTS_SINCE_FORMAT_2 for event in events)
-    return 2 if is_newer else int(case.to_dict()["format"])
+    return 2 if is_newer else case_format
 
 
 def is_from_first_release(events: Sequence[Mapping[str, Any]]) -> bool:

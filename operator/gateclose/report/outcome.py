@@ -111,16 +111,14 @@ def _inexactness(
 
     It does only if that cost is what the clearing minimised: not after a redispatch, a mark-up or a search for payment.
     """
-    is_later_open = any(
-        event["kind"] == "unproven" or (event["kind"] == "pricing_gap" and event["data"].get("gap") != 0)
-        for event in day.events
-    )
+    is_move_open = any(event["kind"] == "unproven" for event in day.events)
+    is_price_open = any(event["kind"] == "pricing_gap" and event["data"].get("gap") != 0 for event in day.events)
     is_inexact = bool(totals["unproven_days"]) or totals["gap_amount"] > _EXACT * abs(day.summary["objective"]) + 0.005
     net_cost = sum(own["cost"] - own["value"] + own["unserved_mwh"] * shortage_price for own in parties)
     is_minimised = math.isclose(net_cost, day.summary["objective"], rel_tol=1e-7, abs_tol=0.01)
     is_bounded = is_minimised and not totals["unproven_days"]
-    is_cost_open = is_inexact or any(event["kind"] == "unproven" for event in day.events)
-    return {"inexact_days": int(is_inexact or is_later_open), "unbounded_days": int(is_cost_open and not is_bounded)}
+    is_cost_open = is_inexact or is_move_open
+    return {"inexact_days": int(is_cost_open or is_price_open), "unbounded_days": int(is_cost_open and not is_bounded)}
 
 
 def _demand_as_bid(day: PublishedDay) -> list[rows.Demand]:
